@@ -1,0 +1,51 @@
+"""Theorem 1: the covariance of e @ W is W' Γ W, whatever the distribution."""
+
+import numpy as np
+
+from .._inputs import Uncertainty
+from .._inputs.covariance import ROUNDING
+from .._typing import Array
+from .compensated import exact_sum, two_product
+from .query import blocks
+
+_CANCELLATION = 1e-5  # a variance this far below its terms is summed exactly
+
+
+def covariance(slope: Array, uncertainty: Uncertainty) -> Array:
+    """Return the outputs' covariance, (N or 1, k, k), for a (u, k) slope."""
+    std, cov = uncertainty.std, uncertainty.cov
+    if cov is None:
+        scaled = std[:, :, None] * slope
+        return scaled.transpose(0, 2, 1) @ scaled
+
+    weights = np.zeros((cov.shape[1], slope.shape[1]))
+    weights[uncertainty.columns] = slope
+    result = weights.T @ (cov @ weights)
+    result = (result + result.transpose(0, 2, 1)) / 2
+
+    # Correlations can cancel the variance, as in the difference of two readings.
+    typical = std**2 @ slope**2
+    variances = result.diagonal(axis1=1, axis2=2)
+    for row, output in np.argwhere(~(variances >= _CANCELLATION * typical)):
+        variance = _exact_quadratic_form(cov[row], weights[:, output])
+        rounding = ROUNDING * np.sqrt(len(slope)) * typical[row, output]
+        if not variance >= -rounding:
+            raise ValueError(
+                "X_cov is not a covariance matrix: it gives the prediction the "
+                f"variance {variance:g}. Pass check_input=True to find the fault."
+            )
+        if variance <= 0:  # the matrix is indefinite by rounding only
+            result[row, output] = result[row, :, output] = 0.0
+        else:
+            result[row, output, output] = variance
+    return result
+
+
+def _exact_quadratic_form(matrix: Array, vector: Array) -> float:
+    parts = []
+    for rows in blocks(len(vector), 2**18 / len(vector)):
+        high, low = two_product(matrix[rows], vector)
+        terms = (*two_product(high, vector[rows, None]), low * vector[rows, None])
+        leading = exact_sum(*terms)
+        parts += [leading, exact_sum(*terms, np.array(-leading))]
+    return exact_sum(np.array(parts))

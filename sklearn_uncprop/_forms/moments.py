@@ -1,0 +1,56 @@
+"""The moments of a form: those of its parts, and the covariances between them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._containers import to_floats
+from .._errors import WARNING_LEVEL, unsupported
+from .._inputs import Axes, Uncertainty
+from . import affine
+from .form import Form, dense
+from .polynomial import PolynomialPart, PolynomialTerm
+from .query import Estimate, Query
+
+
+def form_moments(form: Form, uncertainty: Uncertainty) -> Estimate:
+    """Return the mean and the covariance between outputs."""
+    if form.terms:
+        return expansion_moments(form, uncertainty.axes, Query())
+    mean = to_floats(form.values)
+    cov = affine.covariance(dense(form.slope), uncertainty)
+    cov = np.broadcast_to(cov, (len(mean), *cov.shape[1:]))
+    return Estimate(mean, cov, np.zeros(mean.shape))
+
+
+def expansion_moments(form: Form, axes: Axes, query: Query) -> Estimate:
+    """Answer a query by expanding the form over independent axes."""
+    values = to_floats(form.values)
+    polynomials = [term for term in form.terms if isinstance(term, PolynomialTerm)]
+    others = [term for term in form.terms if not isinstance(term, PolynomialTerm)]
+    for term in others:
+        if type(term) is not type(others[0]):
+            raise unsupported(
+                f"The covariance between {others[0].source} and {term.source} has no "
+                "exact method"
+            )
+
+    slope = dense(form.slope)
+    total = Estimate.zeros(*values.shape, query)
+    total.mean += values
+    if polynomials or slope.any():
+        part = PolynomialPart(slope, polynomials)
+        total += part.evaluate(len(values), axes, query, others)
+    if not others:
+        return total
+
+    family = type(others[0])
+    result = total + family.evaluate(others, axes, query)
+    if polynomials or slope.any():
+        # Parts that cancel need more digits than each of them does alone.
+        rows = np.flatnonzero(result.relative_error(query) > WARNING_LEVEL / 1e3)
+        if rows.size:
+            strict = replace(query, strictness=query.strictness * 1e-6)
+            again = family.evaluate([t[rows] for t in others], axes[rows], strict)
+            result[rows] = total[rows] + again
+    return result

@@ -1,0 +1,89 @@
+"""What is asked of a form, and what it answers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array, Rows
+
+EPS = float(np.finfo(np.float64).eps) / 2  # the unit roundoff
+#: NumPy's long double: 11 more bits on x86, and none on Windows or Apple silicon.
+EXTENDED_EPS = float(np.finfo(np.longdouble).eps) / 2
+_UNDERFLOW = 1e-290  # errors below this are the limit of float64, not of a method
+
+
+@dataclass(frozen=True)
+class Query:
+    """Ask for the covariance between outputs, (N, k, k).
+
+    A form expands each output in orthonormal functions, so that its second moments
+    are inner products of coefficients. The query decides which ones to take.
+    """
+
+    #: Scales the accuracy that forms aim for, when their results are going to cancel.
+    strictness: float = 1.0
+
+    def shape(self, n_outputs: int) -> tuple[int, int]:
+        return n_outputs, n_outputs
+
+    def pair(self, left: Array, right: Array, indices: Array | None = None) -> Array:
+        """Reduce coefficients, (N, k, J), of polynomials with these multi-indices."""
+        if left.shape[1] == 1:
+            return np.einsum("nkj,nkj->nk", left, right)[:, :, None]
+        return left @ right.transpose(0, 2, 1)
+
+    def symmetrised(self, second: Array) -> Array:
+        """Turn pair(a, b) into pair(a, b) + pair(b, a)."""
+        return second + second.transpose(0, 2, 1)
+
+    def variances(self, second: Array) -> Array:
+        """Extract the variances whose accuracy matters, (N, k)."""
+        return second.diagonal(axis1=1, axis2=2)
+
+    def per_variance(self, squares: Array) -> Array:
+        """Reduce (..., k) as the outputs' variances are reduced."""
+        return squares
+
+
+@dataclass
+class Estimate:
+    mean: Array  # (N, k)
+    second: Array  # (N, *query.shape(k)), second moments about the mean
+    error: Array  # like query.variances(second): their estimated absolute error
+
+    @classmethod
+    def zeros(cls, n_rows: int, n_outputs: int, query: Query) -> "Estimate":
+        second = np.zeros((n_rows, *query.shape(n_outputs)))
+        error = np.zeros(query.variances(second).shape)
+        return cls(np.zeros((n_rows, n_outputs)), second, error)
+
+    def __add__(self, other: "Estimate") -> "Estimate":
+        return Estimate(
+            self.mean + other.mean, self.second + other.second, self.error + other.error
+        )
+
+    def __getitem__(self, rows: Rows) -> "Estimate":
+        return Estimate(self.mean[rows], self.second[rows], self.error[rows])
+
+    def __setitem__(self, rows: Rows, other: "Estimate") -> None:
+        self.mean[rows] = other.mean
+        self.second[rows] = other.second
+        self.error[rows] = other.error
+
+    def relative_error(self, query: Query) -> Array:
+        """Return each row's largest relative error, (N,)."""
+        return relative_error(self.error, query.variances(self.second))
+
+
+def relative_error(error: Array, variances: Array) -> Array:
+    """Return the largest ratio in each row; infinite if anything is not finite."""
+    with np.errstate(all="ignore"):
+        ratio = (error / np.maximum(variances, _UNDERFLOW) + 0 * variances).max(axis=1)
+    return np.where(np.isnan(ratio), np.inf, ratio)
+
+
+def blocks(count: int, size: float) -> list[slice]:
+    """Split ``range(count)`` into nearly equal slices of at most ``size``."""
+    n_blocks = -(-count // max(1, int(size)))
+    step = -(-count // n_blocks) if count else 1
+    return [slice(i, min(i + step, count)) for i in range(0, count, step)]

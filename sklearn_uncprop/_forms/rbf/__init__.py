@@ -1,0 +1,9 @@
+"""Sums of Gaussian bumps, Σ_i α_i exp(−‖(y − c_i) / λ‖² / 2): Theorems 3 to 7.
+
+``geometry`` turns each row into independent axes. ``selection`` then picks among
+``series``, ``shared``, ``pairwise`` and ``sweep``.
+"""
+
+from .term import RBFTerm, precisely
+
+__all__ = ["RBFTerm", "precisely"]

@@ -1,0 +1,94 @@
+"""Pipelines, and the transformers that are made of others."""
+
+from typing import Any
+
+import numpy as np
+
+from .._containers import column_labels, take_columns
+from .._errors import unsupported
+from .._forms.form import Form, selection, side_by_side
+from .._typing import Array
+from .reading import Reading, transformed
+from .registry import INVERSES, REGRESSORS, TRANSFORMERS
+
+
+@REGRESSORS.register("sklearn.pipeline", "Pipeline")
+def read_pipeline(pipeline: Any, form: Form, reading: Reading) -> Form:
+    for _, step in pipeline.steps[:-1]:
+        form = reading.transformer(step, form)
+    return reading.regressor(pipeline.steps[-1][1], form)
+
+
+@TRANSFORMERS.register("sklearn.pipeline", "Pipeline")
+def read_transformer_pipeline(pipeline: Any, form: Form, reading: Reading) -> Form:
+    for _, step in pipeline.steps:
+        form = reading.transformer(step, form)
+    return form
+
+
+@INVERSES.register("sklearn.pipeline", "Pipeline")
+def read_inverse_pipeline(pipeline: Any, form: Form, reading: Reading) -> Form:
+    for _, step in reversed(pipeline.steps):
+        if step is not None and not isinstance(step, str):
+            form = INVERSES.find(step)(step, form, reading)
+    return form
+
+
+def _is_dropped(step: Any) -> bool:
+    return isinstance(step, str) and step == "drop"
+
+
+def _joined(whole: Any, parts: dict[str, Form], form: Form) -> Form:
+    weights = whole.transformer_weights or {}
+    scales = [
+        np.full(part.width, weights.get(name, 1.0)) for name, part in parts.items()
+    ]
+    result = side_by_side(list(parts.values()), transformed(whole, form))
+    if not weights:
+        return result
+    matrix = selection(result.width, np.arange(result.width), np.concatenate(scales))
+    return result.mapped(result.values, matrix)
+
+
+@TRANSFORMERS.register("sklearn.pipeline", "FeatureUnion")
+def read_feature_union(union: Any, form: Form, reading: Reading) -> Form:
+    steps = [(name, s) for name, s in union.transformer_list if not _is_dropped(s)]
+    return _joined(
+        union, {name: reading.transformer(s, form) for name, s in steps}, form
+    )
+
+
+@TRANSFORMERS.register("sklearn.compose", "ColumnTransformer")
+def read_column_transformer(whole: Any, form: Form, reading: Reading) -> Form:
+    uncertain, parts = form.uncertain(), {}
+    for name, step, selector in whole.transformers_:
+        outputs = whole.output_indices_[name]
+        if outputs.stop == outputs.start:
+            continue
+        columns = _current_positions(
+            whole, whole._transformer_to_input_indices[name], form
+        )
+        if not uncertain[columns].any():
+            parts[name] = form.exact(np.zeros((0, outputs.stop - outputs.start)))
+        elif np.isscalar(selector):
+            raise unsupported(
+                f"The step {name!r} of ColumnTransformer takes an uncertain column as "
+                "a vector, which has no exact method"
+            )
+        else:
+            values = take_columns(form.values, columns)
+            block = form.mapped(values, selection(form.width, columns))
+            parts[name] = reading.transformer(step, block)
+    return _joined(whole, parts, form)
+
+
+def _current_positions(whole: Any, fitted: list[int], form: Form) -> Array:
+    """ColumnTransformer matches a frame's columns by name, whatever their order."""
+    labels, names = (
+        column_labels(form.values),
+        getattr(whole, "feature_names_in_", None),
+    )
+    if labels is None or names is None or not all(isinstance(x, str) for x in labels):
+        return np.array(fitted, dtype=np.intp)
+    places = {label: i for i, label in enumerate(labels)}
+    return np.array([places[names[i]] for i in fitted], dtype=np.intp)

@@ -1,0 +1,51 @@
+"""Look through wrappers that only delegate."""
+
+from typing import Any
+
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
+
+from .registry import public_name
+
+PROPAGATORS = ("UncertaintyPropagator", "MonteCarloPropagator")
+
+
+def _is_a(estimator: object, *names: str) -> bool:
+    return any(public_name(kind) in names for kind in type(estimator).__mro__)
+
+
+def last_step(pipeline: Any) -> Any:
+    steps = (step for _, step in reversed(pipeline.steps))
+    return next((s for s in steps if s is not None and not isinstance(s, str)), None)
+
+
+def _inner(estimator: Any) -> Any:
+    """Return the estimator that makes this one's predictions, or None."""
+    if _is_a(estimator, "sklearn.pipeline.Pipeline"):
+        return last_step(estimator)
+    if _is_a(estimator, "sklearn.frozen.FrozenEstimator"):
+        return estimator.estimator
+    return getattr(estimator, "best_estimator_", None)
+
+
+def is_fitted(estimator: Any) -> bool:
+    # An unfitted GP passes check_is_fitted, and predicts its prior.
+    if _is_a(estimator, "sklearn.gaussian_process.GaussianProcessRegressor"):
+        return hasattr(estimator, "alpha_")
+    if (inner := _inner(estimator)) is not None:
+        return is_fitted(inner)
+    if not hasattr(estimator, "__sklearn_tags__"):
+        return hasattr(estimator, "predict")  # there is no way to ask it
+    try:
+        check_is_fitted(estimator)
+    except NotFittedError:
+        return False
+    return True
+
+
+def final_propagator(estimator: Any) -> Any:
+    """Return the propagator that a pipeline or search ends in, or None."""
+    names = [f"sklearn_uncprop.{name}" for name in PROPAGATORS]
+    while estimator is not None and not _is_a(estimator, *names):
+        estimator = _inner(estimator)
+    return estimator

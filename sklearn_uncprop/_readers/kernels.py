@@ -1,0 +1,152 @@
+"""Reduce a kernel to Gaussian bumps plus powers of the dot product."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from .._errors import unsupported
+from .._forms.polynomial import MAX_DEGREE
+from .._typing import Array
+from .registry import Registry
+
+_MAX_BUMPS = 64
+_KERNELS = Registry()
+_MODULE = "sklearn.gaussian_process.kernels"
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """Σ amplitude · exp(−‖(x − c) / λ‖² / 2) + Σ_d powers[d] · (shift + x·c)^d."""
+
+    bumps: tuple[tuple[float, Array], ...] = ()  # (amplitude, λ)
+    powers: Array = field(default_factory=lambda: np.zeros(1))
+    shift: float = 0.0
+
+    @classmethod
+    def constant(cls, value: float) -> "Kernel":
+        return cls(powers=np.array([value], dtype=np.float64))
+
+    @classmethod
+    def bump(cls, length_scale: Any) -> "Kernel":
+        return cls(((1.0, np.ravel(np.asarray(length_scale, dtype=np.float64))),))
+
+    def plus(self, other: "Kernel") -> "Kernel":
+        powers = np.zeros(max(len(self.powers), len(other.powers)))
+        powers[: len(self.powers)] += self.powers
+        powers[: len(other.powers)] += other.powers
+        return Kernel(_collected(self.bumps + other.bumps), powers)
+
+    def times(self, other: "Kernel", source: object) -> "Kernel":
+        bumps = [
+            (a * b, (x**-2 + y**-2) ** -0.5)
+            for a, x in self.bumps
+            for b, y in other.bumps
+        ]
+        for one, two in ((self, other), (other, self)):
+            if one.bumps and len(two.powers) > 1:
+                raise unsupported(
+                    f"The kernel {source} multiplies an RBF by a DotProduct, which has "
+                    "no exact method"
+                )
+            bumps += [(a * two.powers[0], x) for a, x in one.bumps if two.powers[0]]
+        return Kernel(_collected(tuple(bumps)), np.convolve(self.powers, other.powers))
+
+
+def _collected(
+    bumps: tuple[tuple[float, Array], ...],
+) -> tuple[tuple[float, Array], ...]:
+    """Add up the bumps that have the same length scales."""
+    if len(bumps) < 2:
+        return bumps
+    found: dict[bytes, tuple[float, Array]] = {}
+    for amplitude, scale in bumps:
+        earlier, _ = found.get(scale.tobytes(), (0.0, scale))
+        found[scale.tobytes()] = earlier + amplitude, scale
+    if len(found) > _MAX_BUMPS:
+        raise unsupported(f"The kernel expands to more than {_MAX_BUMPS} RBF terms")
+    return tuple(found.values())
+
+
+def named_kernel(
+    source: str, name: Any, gamma: float, degree: float, coef0: float
+) -> Kernel:
+    """Read a kernel as SVR, KernelRidge and their kin specify it."""
+    if not isinstance(name, str):
+        if not hasattr(name, "diag"):
+            raise unsupported(f"{source} has a callable kernel, and no exact method")
+        return kernel_object(name)
+    if name == "linear":
+        return Kernel(powers=np.array([0.0, 1.0]))
+    if name == "rbf":
+        return Kernel.bump((2 * float(gamma)) ** -0.5) if gamma else Kernel.constant(1)
+    if name not in ("poly", "polynomial"):
+        raise unsupported(f"{source} has no exact method for kernel={name!r}")
+    if degree != int(degree) or not 0 <= degree <= MAX_DEGREE:
+        raise unsupported(
+            f"{source} has a polynomial kernel of degree {degree}, but only whole "
+            f"degrees up to {MAX_DEGREE} have an exact method"
+        )
+    if not gamma:
+        return Kernel.constant(coef0**degree)
+    powers = float(gamma) ** degree * polynomial.polypow(
+        [0.0, 1.0], int(degree), MAX_DEGREE
+    )
+    return Kernel(powers=powers, shift=coef0 / float(gamma))
+
+
+def kernel_object(kernel: Any, diagonal: bool = False) -> Kernel:
+    """Read a GP kernel between two sets of points, or else on its diagonal."""
+    return _KERNELS.find(kernel)(kernel, diagonal)
+
+
+@_KERNELS.register(_MODULE, "RBF", "Matern")
+def _bump(kernel: Any, diagonal: bool) -> Kernel:
+    if getattr(kernel, "nu", np.inf) != np.inf:
+        raise unsupported(f"The Matern kernel with nu={kernel.nu} has no exact method")
+    return Kernel.constant(1) if diagonal else Kernel.bump(kernel.length_scale)
+
+
+@_KERNELS.register(_MODULE, "ConstantKernel")
+def _constant(kernel: Any, diagonal: bool) -> Kernel:
+    return Kernel.constant(np.asarray(kernel.constant_value).item())
+
+
+@_KERNELS.register(_MODULE, "WhiteKernel")
+def _white(kernel: Any, diagonal: bool) -> Kernel:
+    return Kernel.constant(np.asarray(kernel.noise_level).item() if diagonal else 0)
+
+
+@_KERNELS.register(_MODULE, "DotProduct")
+def _dot_product(kernel: Any, diagonal: bool) -> Kernel:
+    return Kernel(powers=np.array([np.asarray(kernel.sigma_0).item() ** 2, 1.0]))
+
+
+@_KERNELS.register(_MODULE, "Sum")
+def _sum(kernel: Any, diagonal: bool) -> Kernel:
+    return kernel_object(kernel.k1, diagonal).plus(kernel_object(kernel.k2, diagonal))
+
+
+@_KERNELS.register(_MODULE, "Product")
+def _product(kernel: Any, diagonal: bool) -> Kernel:
+    left, right = kernel_object(kernel.k1, diagonal), kernel_object(kernel.k2, diagonal)
+    return left.times(right, kernel)
+
+
+@_KERNELS.register(_MODULE, "Exponentiation")
+def _power(kernel: Any, diagonal: bool) -> Kernel:
+    base, exponent = kernel_object(kernel.kernel, diagonal), kernel.exponent
+    if not base.bumps and len(base.powers) == 1:
+        return Kernel.constant(base.powers[0] ** exponent)
+    if len(base.bumps) == 1 and not base.powers.any() and exponent > 0:
+        ((amplitude, scale),) = base.bumps
+        return Kernel(((amplitude**exponent, scale / np.sqrt(exponent)),))
+    if exponent != int(exponent) or not 0 <= exponent <= MAX_DEGREE:
+        raise unsupported(
+            f"The power {exponent} in the kernel {kernel} has no exact method"
+        )
+    result = Kernel.constant(1)
+    for _ in range(int(exponent)):
+        result = result.times(base, kernel)
+    return result
