@@ -107,6 +107,11 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
                 f"The {type(model).__name__} in this {type(self).__name__} is not "
                 "fitted. Wrap a fitted estimator, or call fit."
             )
+        if not hasattr(model, "predict"):
+            raise ValueError(
+                f"This {type(model).__name__} has no predict method. Wrap a regressor; "
+                "a search needs refit=True."
+            )
         return model
 
     def _parse(

@@ -19,7 +19,8 @@ from ._readers import Reading
 from ._readers.reading import verify
 from ._typing import Array, Data
 
-_READ_AT_ONCE = 64  # rows; with more, a first row alone sizes the blocks
+_READ_AT_ONCE = 64  # rows; with more, the probed ones size the blocks
+_PROBED = 2  # rows; some transformers fail on one
 _MAX_ROWS = 2**14
 _MAX_NUMBERS = 2**22  # in any one array of a block
 _PREDICT_ROWS = 512  # a kernel's predict holds rows × centres numbers
@@ -62,18 +63,12 @@ def propagate(
 ) -> tuple[dict[str, Array], bool]:
     """Run a task on all rows. Also tell whether ``predict`` returns a vector."""
     n_rows = table.shape[0]
-    first = slice(None if n_rows <= _READ_AT_ONCE else 1)
-    try:
-        block = Block.read(
-            estimator, take_rows(table.data, first), uncertainty[first], 0
-        )
-    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
-        _explain(error, estimator, table)
-        raise
-    # This guards against changes in scikit-learn, and has predict check the columns.
-    expected = np.asarray(estimator.predict(copy_of(take_rows(table.data, slice(1)))))
+    first = slice(None if n_rows <= _READ_AT_ONCE else _PROBED)
+    expected = _probe(estimator, take_rows(table.data, slice(_PROBED)))
+    block = Block.read(estimator, take_rows(table.data, first), uncertainty[first], 0)
+    # This guards against changes in scikit-learn.
     rounding = 0.0 if block.form.rounding is None else block.form.rounding
-    verify(estimator, block.form.at_mean(slice(1)), expected, rounding)
+    verify(estimator, block.form.at_mean(slice(_PROBED)), expected, rounding)
 
     workers = count_workers(n_jobs)
     if n_rows <= _READ_AT_ONCE and workers == 1 and not verbose:
@@ -108,13 +103,14 @@ def propagate(
     return results, expected.ndim == 1
 
 
-def _explain(error: Exception, estimator: Any, table: Table) -> None:
-    """Let ``predict`` word the error if it rejects X_mean too, as for wrong columns."""
-    if type(error).__name__ != "UnsupportedModelError" and "X_mean" not in str(error):
-        try:
-            estimator.predict(copy_of(take_rows(table.data, slice(1))))
-        except Exception as rejection:
-            raise rejection from None
+def _probe(estimator: Any, X: Data) -> Array:
+    """Have ``predict`` check the columns, and show the shape of its output."""
+    try:
+        return np.asarray(estimator.predict(copy_of(X)))
+    except ValueError as error:
+        raise ValueError(
+            f"{type(estimator).__name__}.predict rejects the first rows of X_mean: {error}"
+        ) from error
 
 
 def moments_task(block: Block) -> dict[str, Array]:
@@ -123,13 +119,13 @@ def moments_task(block: Block) -> dict[str, Array]:
     is_exact = ~block.uncertainty.std.any(axis=1)
     if is_exact.any():
         mean, cov = mean.copy(), cov.copy()
-        exact = np.flatnonzero(np.broadcast_to(is_exact, len(mean)))
-        cov[exact] = error[exact] = 0
-        for part in blocks(len(exact), _PREDICT_ROWS):
-            X = take_rows(block.X, exact[part])
-            mean[exact[part]] = to_floats(block.estimator.predict(X)).reshape(
-                -1, mean.shape[1]
-            )
+        is_exact = np.broadcast_to(is_exact, len(mean))
+        cov[is_exact] = error[is_exact] = 0
+        for rows in blocks(len(mean), _PREDICT_ROWS):
+            if is_exact[rows].any():
+                values = block.estimator.predict(copy_of(take_rows(block.X, rows)))
+                values = to_floats(values).reshape(-1, mean.shape[1])
+                np.copyto(mean[rows], values, where=is_exact[rows, None])
     variances = cov.diagonal(axis1=1, axis2=2)
     return {"mean": mean, "cov": cov, "error": relative_error(error, variances)}
 

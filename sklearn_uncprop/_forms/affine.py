@@ -45,7 +45,7 @@ def _exact_quadratic_form(matrix: Array, vector: Array) -> float:
     parts = []
     for rows in blocks(len(vector), 2**18 / len(vector)):
         high, low = two_product(matrix[rows], vector)
-        terms = (*two_product(high, vector[rows, None]), low * vector[rows, None])
+        terms = [x for y in (high, low) for x in two_product(y, vector[rows, None])]
         leading = exact_sum(*terms)
         parts += [leading, exact_sum(*terms, np.array(-leading))]
     return exact_sum(np.array(parts))

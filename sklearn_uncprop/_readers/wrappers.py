@@ -10,7 +10,7 @@ from .._containers import take_columns, to_floats, to_numbers
 from .._forms.form import Form, selection, side_by_side, summed
 from .._typing import Array
 from .fitted import PROPAGATORS
-from .reading import Reading, name_of, transformed
+from .reading import Reading, transformed
 from .registry import INVERSES, REGRESSORS, TRANSFORMERS
 
 _SEARCHES = (
@@ -21,17 +21,9 @@ _SEARCHES = (
 )
 
 
-def _best(search: Any) -> Any:
-    if not hasattr(search, "best_estimator_"):
-        raise ValueError(
-            f"This {name_of(search)} holds no fitted model. Fit it with refit=True."
-        )
-    return search.best_estimator_
-
-
 @REGRESSORS.register("sklearn.model_selection", *_SEARCHES)
 def read_search(search: Any, form: Form, reading: Reading) -> Form:
-    return reading.regressor(_best(search), form)
+    return reading.regressor(search.best_estimator_, form)
 
 
 @REGRESSORS.register("sklearn.frozen", "FrozenEstimator")
@@ -41,7 +33,7 @@ def read_frozen(frozen: Any, form: Form, reading: Reading) -> Form:
 
 @TRANSFORMERS.register("sklearn.model_selection", *_SEARCHES)
 def read_transformer_search(search: Any, form: Form, reading: Reading) -> Form:
-    return reading.transformer(_best(search), form)
+    return reading.transformer(search.best_estimator_, form)
 
 
 @TRANSFORMERS.register("sklearn.frozen", "FrozenEstimator")

@@ -85,9 +85,15 @@ def _rotated(moves: Array, normal: Array) -> Principal:
     if normal.any():
         where = np.flatnonzero(normal)
         part = _decomposed(moves[:, where])
-        directions[:, where], widths[:, where], rotation[:, where[:, None], where] = (
-            part
-        )
+        widths[:, where], rotation[:, where[:, None], where] = part[1:]
+        # An axis of no width has an arbitrary direction, perhaps one already taken.
+        directions[:, where] = 0
+        for axis, direction in zip(where, part.directions.transpose(1, 0, 2)):
+            overlaps = directions @ direction[:, :, None]
+            unit, length = _normalised(
+                direction[:, None] - overlaps.transpose(0, 2, 1) @ directions
+            )
+            directions[:, axis] = unit[:, 0] * (length > 1e-3)
     return Principal(directions, widths, rotation)
 
 

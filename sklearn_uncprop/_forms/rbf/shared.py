@@ -42,7 +42,8 @@ def shared_moments(
     result = Estimate.zeros(len(rows), k, query)
     noise = np.zeros(result.mean.shape)
     for part in blocks(len(rows), _BLOCK / (n * k)):
-        rms, excess = _roots(mixture, rows[part])
+        rms, log_ratios = _roots(mixture, rows[part])
+        excess = -np.expm1(log_ratios)
         r = rms[:, None, :] * frame.weights.T  # (N, k, n)
         flat = r.reshape(-1, n)
         half = np.zeros((len(r), *query.shape(k)))
@@ -54,13 +55,14 @@ def shared_moments(
             half += query.pair(summed.reshape(len(r), k, -1), r[:, :, j])
         total, gap = r.sum(axis=2), (rms * excess) @ frame.weights
         half += query.pair(gap[:, :, None], (total - gap / 2)[:, :, None])
-        result.mean[part], result.second[part] = total - gap, query.symmetrised(half)
+        result.mean[part] = (rms * np.exp(log_ratios)) @ frame.weights
+        result.second[part] = query.symmetrised(half)
         noise[part] = (rms**2 * (2 * halves + excess)) @ frame.weights**2
     return result, query.per_variance(noise)
 
 
 def _roots(mixture: Mixture, rows: Array) -> tuple[Array, Array]:
-    """Return √L_ii and 1 − l_i / √L_ii, each (N, n)."""
+    """Return √L_ii and log(l_i / √L_ii), each (N, n)."""
     frame = mixture.frames[0]
     s = frame.widths[0] ** 2
     rates = -np.array([np.ones(len(s)), s / (1 + s)]) / (2 * (1 + 2 * s))
@@ -72,7 +74,7 @@ def _roots(mixture: Mixture, rows: Array) -> tuple[Array, Array]:
         logs[:, part] = np.tensordot(rates, offsets, 1) + constants[:, None, None]
         if residual is not None:
             logs[0, part] -= residual / 2
-    return np.exp(logs[0]), -np.expm1(logs[1])
+    return np.exp(logs[0]), logs[1]
 
 
 def shared_cost(mixture: Mixture, n_rows: int) -> float:

@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_directory():
+    directory = os.environ.get("UNCPROP_DATA")
+    if not directory or not Path(directory).is_dir():
+        pytest.skip("UNCPROP_DATA does not name the directory of the real tables")
+    return Path(directory)

@@ -1,0 +1,192 @@
+"""Whatever scikit-learn ships is either right or refused."""
+
+import inspect
+import warnings
+
+import numpy as np
+import pytest
+from cases import COLUMNS, STD, X, Y, gp, rbf_ridge
+from references.quadrature import Grid, assert_agrees
+from sklearn import linear_model as lm
+from sklearn import preprocessing as pre
+from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
+from sklearn.decomposition import PCA
+from sklearn.ensemble import AdaBoostRegressor
+from sklearn.gaussian_process.kernels import RBF, DotProduct, Matern, RationalQuadratic
+from sklearn.impute import KNNImputer
+from sklearn.kernel_approximation import Nystroem
+from sklearn.kernel_ridge import KernelRidge
+from sklearn.pipeline import make_pipeline
+from sklearn.svm import SVR
+from sklearn.utils import all_estimators
+
+from sklearn_uncprop import UnsupportedModelError, predict_moments
+
+POSITIVE_X, POSITIVE_Y = X + 5, Y[:, 0] + 10
+REQUIRED = {
+    "estimator": lm.Ridge(),
+    "base_estimator": lm.Ridge(),
+    "estimators": [("a", lm.Ridge()), ("b", lm.Lasso(0.1))],
+    "transformers": [("scale", pre.StandardScaler(), [0, 2])],
+    "transformer_list": [("scale", pre.StandardScaler()), ("rotate", PCA(2))],
+    "dictionary": np.eye(3),
+}
+SMALL = {"n_components": 1, "k": 2, "n_clusters": 2, "n_estimators": 3, "perplexity": 5}
+#: These take text, labels, dicts, images or one column, and never a table of numbers.
+NOT_FOR_TABLES = {
+    *("DictVectorizer", "FeatureHasher", "HashingVectorizer", "PatchExtractor"),
+    *("LabelBinarizer", "LabelEncoder", "MultiLabelBinarizer", "IsotonicRegression"),
+    *("KernelCenterer", "TSNE"),
+}
+
+
+def build(kind):
+    parameters = inspect.signature(kind).parameters
+    options = {name: value for name, value in SMALL.items() if name in parameters}
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name in REQUIRED:
+            options[name] = REQUIRED[name]
+    if kind.__name__ == "RegressorChain":
+        return kind(lm.Ridge())
+    if kind.__name__ == "MissingIndicator":
+        return kind(features="all")
+    if "Classifier" in kind.__name__ and "estimators" in options:
+        options["estimators"] = [("a", lm.LogisticRegression())]
+    return kind(**options)
+
+
+def fit_somehow(model):
+    """Fit on whichever target the model takes."""
+    for target in (POSITIVE_Y, Y + 10, (POSITIVE_Y > 10).astype(int)):
+        try:
+            return model.fit(POSITIVE_X, target)
+        except (IndexError, NotImplementedError, ValueError) as error:
+            failure = error
+    raise failure
+
+
+def assert_right_or_refused(model):
+    row = POSITIVE_X[4:6]
+    try:
+        result = predict_moments(model, row, X_std=STD, dist="uniform")
+    except UnsupportedModelError as error:
+        assert "MonteCarloPropagator" in str(error)  # noqa: PT017
+        return
+    assert_agrees(result, Grid(row[:1], COLUMNS, ["uniform"] * 3, std=STD), model)
+
+
+def walk(kind):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = [each for each in all_estimators(kind) if each[0] not in NOT_FOR_TABLES]
+    return pytest.mark.parametrize(
+        "kind", [c for _, c in found], ids=[n for n, _ in found]
+    )
+
+
+@pytest.mark.filterwarnings("ignore", "error::sklearn_uncprop.PrecisionWarning")
+@walk("regressor")
+def test_every_regressor(kind):
+    assert_right_or_refused(fit_somehow(build(kind)))
+
+
+@pytest.mark.filterwarnings("ignore", "error::sklearn_uncprop.PrecisionWarning")
+@pytest.mark.parametrize("last", [lm.Ridge, rbf_ridge])
+@walk("transformer")
+def test_every_transformer(kind, last):
+    step = fit_somehow(build(kind))
+    regressor = last().fit(step.transform(POSITIVE_X), POSITIVE_Y)
+    assert_right_or_refused(make_pipeline(step, regressor))
+
+
+class Clipped(lm.Ridge):
+    def predict(self, X):
+        return np.maximum(super().predict(X), 0)
+
+
+class Warped(RBF):
+    def __call__(self, X, Y=None, eval_gradient=False):
+        return super().__call__(X**3, Y if Y is None else Y**3, eval_gradient)
+
+
+class Squashed(pre.StandardScaler):
+    def transform(self, X):
+        return np.tanh(super().transform(X))
+
+
+class Verbose(lm.Ridge):
+    def fit(self, X, y):
+        return super().fit(X, 2 * y)
+
+    def describe(self):
+        return "harmless"
+
+
+LOOKALIKES = {
+    "Matern": gp(Matern()),
+    "RationalQuadratic": gp(RBF() + RationalQuadratic()),
+    "Warped": gp(Warped()),
+    "multiplies an RBF by a DotProduct": gp(RBF() * DotProduct()),
+    "power 0.5": gp((RBF(1) + RBF(2)) ** 0.5),
+    "PoissonRegressor": lm.PoissonRegressor(),
+    "GammaRegressor": lm.GammaRegressor(),
+    "TweedieRegressor has a log link": lm.TweedieRegressor(power=1.5),
+    "Clipped overrides Ridge.predict": Clipped(),
+    "Squashed overrides": make_pipeline(Squashed(), lm.Ridge()),
+    "sigmoid": SVR(kernel="sigmoid"),
+    "callable": SVR(kernel=lambda a, b: a @ b.T),
+    "laplacian": KernelRidge(kernel="laplacian"),
+    "degree 2.5": KernelRidge(kernel="poly", degree=2.5),
+    "clip=True": make_pipeline(pre.MinMaxScaler(clip=True), lm.Ridge()),
+    "function exp": TransformedTargetRegressor(
+        lm.Ridge(), func=np.log, inverse_func=np.exp
+    ),
+    "function log1p": make_pipeline(pre.FunctionTransformer(np.log1p), lm.Ridge()),
+    "PowerTransformer": TransformedTargetRegressor(transformer=pre.PowerTransformer()),
+    "AdaBoostRegressor": AdaBoostRegressor(lm.Ridge(), n_estimators=3),
+    "after the nonlinear step PolynomialFeatures": make_pipeline(
+        pre.PolynomialFeatures(), SVR()
+    ),
+    "after the nonlinear step Nystroem": make_pipeline(Nystroem(n_components=5), SVR()),
+    "Normalizer": make_pipeline(
+        ColumnTransformer([("n", pre.Normalizer(), [0, 1])]), lm.Ridge()
+    ),
+}
+
+
+@pytest.mark.parametrize("cause", LOOKALIKES)
+def test_lookalikes_are_refused_by_name(cause):
+    model = LOOKALIKES[cause].fit(POSITIVE_X, POSITIVE_Y)
+    with pytest.raises(UnsupportedModelError, match=f"{cause}.*MonteCarloPropagator"):
+        predict_moments(model, POSITIVE_X[:2], X_std=[0.1, 0, 0])
+
+
+def test_uniform_inputs_rotated_before_an_rbf_are_refused():
+    model = make_pipeline(PCA(whiten=True), SVR()).fit(X, Y[:, 0])
+    with pytest.raises(UnsupportedModelError, match=r"SVR.*uniform.*PCA"):
+        predict_moments(model, X[:2], half_width=0.1)
+
+
+def test_an_imputer_that_uses_uncertain_entries_is_refused():
+    model = make_pipeline(KNNImputer(), lm.Ridge()).fit(X, Y[:, 0])
+    with pytest.raises(UnsupportedModelError, match="KNNImputer"):
+        predict_moments(model, [[0, np.nan, 1]], X_std=0.1)
+
+
+def test_a_subclass_that_only_changes_fit_is_its_parent():
+    model = Verbose().fit(X, Y[:, 0])
+    assert predict_moments(model, X[:1], X_std=1).var == pytest.approx(
+        model.coef_ @ model.coef_
+    )
+
+
+@pytest.mark.parametrize("row", [X[0], X[0] + 100], ids=["near", "far"])
+@pytest.mark.parametrize("model", [lm.Ridge(), rbf_ridge(), KernelRidge(kernel="poly")])
+def test_a_change_in_scikit_learn_is_noticed(model, row, monkeypatch):
+    model.fit(X, Y[:, 0])
+    original = type(model).predict
+    monkeypatch.setattr(
+        type(model), "predict", lambda self, X: original(self, 1.001 * X)
+    )
+    with pytest.raises(UnsupportedModelError, match="fitted attributes"):
+        predict_moments(model, [row], X_std=0.1)
