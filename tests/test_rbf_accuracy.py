@@ -16,7 +16,7 @@ from surrogates import RECIPES, surrogate
 
 from sklearn_uncprop import PrecisionWarning, RBFExpansion, predict_moments
 from sklearn_uncprop._forms.rbf import selection
-from sklearn_uncprop._forms.rbf.selection import Method
+from sklearn_uncprop._forms.rbf.methods import Method
 
 KINDS = ["correlated", "normal", "uniform", "triangular"]
 RATIOS = [1e-9, 1e-5, 1e-2, 0.3, 3, 100, 1e5]
@@ -83,8 +83,10 @@ def test_every_axis_may_have_its_own_width(seed, kind, decades, extent):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("method", Method)
 def test_each_method_alone(method, kind, ratio, monkeypatch):
-    if method is Method.SHARED and kind not in ("normal", "correlated"):
+    if method.name.endswith(("SHARED", "LEADING")) and kind != "correlated":
         kind = "normal"
+    if "LEADING" in method.name:
+        ratio /= 100 if method is Method.SINGLE_LEADING else 3
     if "EXTENDED" in method.name and np.finfo(np.longdouble).eps > 1e-17:
         pytest.skip("long double is no wider than double here")
     force(monkeypatch, method)
@@ -96,11 +98,19 @@ def test_each_method_alone(method, kind, ratio, monkeypatch):
     )
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("method", "kind"),
+    [
+        (Method.PAIRWISE, "correlated"),
+        (Method.PAIRWISE, "uniform"),
+        (Method.SHARED, "normal"),
+        (Method.SINGLE_LEADING, "correlated"),
+    ],
+)
 @pytest.mark.parametrize("name", ["noisy_1", "noise_free_2", "borehole_8"])
-def test_the_warning_is_neither_blind_nor_noisy(name, kind, monkeypatch):
-    """With only the weakest method left, errors range from 1e-15 to beyond 1."""
-    force(monkeypatch, Method.PAIRWISE)
+def test_the_warning_is_neither_blind_nor_noisy(name, method, kind, monkeypatch):
+    """With only one weak method left, errors range from 1e-15 to beyond 1."""
+    force(monkeypatch, method)
     rng, fitted = np.random.default_rng(3), surrogate(name)
     gp, scale = fitted.model, fitted.length_scale
     values = gp.predict(gp.X_train_)

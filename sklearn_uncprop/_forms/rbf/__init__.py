@@ -1,7 +1,7 @@
 """Sums of Gaussian bumps, Σ_i α_i exp(−‖(y − c_i) / λ‖² / 2): Theorems 3 to 7.
 
 ``geometry`` turns each row into independent axes. ``selection`` then picks among
-``series``, ``shared``, ``pairwise`` and ``sweep``.
+the ``methods``: ``series``, ``shared``, ``leading``, ``pairwise`` and ``sweep``.
 """
 
 from .term import RBFTerm, precisely

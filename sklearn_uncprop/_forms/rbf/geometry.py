@@ -23,6 +23,14 @@ _BLOCK = 2**17
 _MAX_SLACK = 500  # roundings that a shortcut may cost an exponent
 
 
+def distance_factors(points: Array) -> tuple[Array, Array]:
+    """Return matrices with (left @ right')[i, j] = −‖x_i − x_j‖² / 2."""
+    halves, ones = -np.einsum("ia,ia->i", points, points) / 2, np.ones(len(points))
+    return np.column_stack([points, halves, ones]), np.column_stack(
+        [points, ones, halves]
+    )
+
+
 @dataclass(frozen=True)
 class Expansion:
     centres: Array  # (n, p)
@@ -57,8 +65,19 @@ class Expansion:
     @cached_property
     def squared_norm(self) -> Array:
         """Bound α'Kα, the squared norm in the kernel's Hilbert space, (k,)."""
-        rounding = 16 * EPS * np.abs(self.weights).sum(axis=0) ** 2
-        return np.abs(np.sum(self.weights * self(self.centres), axis=0)) + rounding
+        centres, weights = self.scaled_centres, self.weights
+        left, right = distance_factors(centres)
+        half = np.zeros(weights.shape[1])
+        for i in blocks(len(centres), 128):  # the upper triangle
+            for start in range(i.start, len(centres), 512):
+                j = slice(start, start + 512)
+                tile = left[i] @ right[j].T
+                np.exp(np.minimum(tile, 0, out=tile), out=tile)
+                if start == i.start:
+                    tile[:, : len(tile)] /= 2
+                half += np.sum(weights[i] * (tile @ weights[j]), axis=0)
+        slack = 16 * EPS * (1 - left[:, -2].min())
+        return 2 * np.abs(half) + slack * np.abs(weights).sum(axis=0) ** 2
 
 
 class Frame:

@@ -16,8 +16,9 @@ from .axis_factor import AxisFactor, axis_factor
 from .bumps import Bumps
 from .geometry import Mixture
 from .normal_pairs import NormalBumps, NormalPairs
+from .workspace import aligned_empty
 
-_TILE_ROWS, _TILE_COLUMNS = 96, 512
+_TILE_ROWS, _TILE_COLUMNS = 64, 240  # small enough to stay on one BLAS thread
 
 
 def pairwise_moments(
@@ -91,7 +92,7 @@ def _half_sum(
         axes.append(_Axis(factor, parts, means))
         means = [mean * factor.mean[part] for mean, part in zip(means, parts)]
 
-    buffers = np.empty((2, _TILE_ROWS * _TILE_COLUMNS), left.dtype)
+    buffers = aligned_empty((2, _TILE_ROWS * _TILE_COLUMNS), left.dtype.type)
     summed = np.zeros(left.shape, left.dtype)  # Σ_j C_ij right_j
     for i in blocks(left.shape[1], _TILE_ROWS):
         start = i.start if is_symmetric else 0

@@ -11,8 +11,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ..._typing import Array
+from .axis_series import hermite_coefficients
 
-_ONE_PRODUCT_UP_TO = 100  # coefficients; beyond, skip the pairs of too high a degree
+_ONE_PRODUCT_UP_TO = 200  # coefficients; beyond, skip the pairs of too high a degree
 _SPLIT_UP_TO = 8  # outputs; beyond, the product with the weights dominates
 
 
@@ -77,6 +78,7 @@ class Products:
         self._in_one = self.count <= _ONE_PRODUCT_UP_TO or not self._axes[1]
         if not self._in_one:
             self.count = float(_level_sizes(orders, total).sum())
+        self._conversions: dict[tuple[bool, ...], Array] = {}
         #: Arrays of one number per row and centre.
         self.n_arrays = self._sizes[0] + self._sizes[1] * (1 + split * (n_outputs > 1))
 
@@ -101,6 +103,17 @@ class Products:
         left, right = (group.indices for group in self.groups)
         pieces = [left[a, None] + right[None, b] for a, b in self._pieces]
         return np.vstack([piece.reshape(-1, len(self.orders)) for piece in pieces])
+
+    def from_powers(self, normal: tuple[bool, ...]) -> Array:
+        """Return the (J, J) matrix from sums of powers to sums of Hermite products."""
+        if normal not in self._conversions:
+            table = hermite_coefficients(max(self.orders))
+            matrix = np.ones((len(self.indices),) * 2)
+            for column, is_normal in zip(self.indices.T, normal):
+                own = table if is_normal else np.eye(len(table))
+                matrix *= own[column, column[:, None]]
+            self._conversions[normal] = matrix
+        return self._conversions[normal]
 
     def summed(self, left: Array, right: Array, base: Array, weights: Array) -> Array:
         """Return c, (N, k, J), for w = base (N, n) × weights (n, k).

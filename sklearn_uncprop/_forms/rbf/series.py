@@ -15,24 +15,14 @@ from ..._inputs.uncertainty import rows_of
 from ..._marginals import Marginal
 from ..._typing import Array
 from ..query import Estimate, Query, blocks
+from .axis_series import by_gauss_rule, hermite, powers
 from .geometry import Frame, Mixture
 from .products import Products
+from .workspace import aligned_empty
 
-_PASS = 2**14  # numbers in one NumPy call: enough to hide its overhead
-_WORKSPACE = 2**21  # numbers in all the arrays of a block
+_PASS = 2**15  # numbers in one NumPy call: enough to hide its overhead
+_WORKSPACE = 2**20  # numbers in all the arrays of a block
 _FAR = 40.0  # length scales beyond which a bump is zero in float64
-
-
-def _hermite(shrunk: Array, out: list[Array], scratch: Array) -> None:
-    """Write He_1(v), He_2(v), ... for v = d / √(1 + s).
-
-    On a normal axis h[j] = He_j(v) √(ρ^j / j!), with ρ = s / (1 + s). That factor
-    is the same for all centres, so it is applied after the sum.
-    """
-    out[0][...] = shrunk
-    for j in range(1, len(out)):
-        np.multiply(out[j - 1], shrunk, out=out[j])
-        out[j] -= np.multiply(out[j - 2], j, out=scratch) if j > 1 else 1
 
 
 class Series:
@@ -48,7 +38,7 @@ class Series:
         self.block_size = max(1, min(_PASS, _WORKSPACE // products.n_arrays))
         self._orders = (products.indices * self.normal).T.astype(np.float64)  # (r, J)
         self._log_factorials = special.gammaln(self._orders + 1).sum(axis=0)
-        self._buffer = np.empty(0, dtype)
+        self._buffer, self._by_powers = np.empty(0, dtype), False
 
     def coefficients(self, rows: Array, noise: Array | None = None) -> Array:
         """Return c, (N, k, J). Add Σ_i α_i² Var(k_i), roughly, to ``noise``."""
@@ -56,6 +46,8 @@ class Series:
         s = widths**2 * self.normal
         shrink = 1 / np.sqrt(1 + s)
         ratios = s / (1 + s)
+        # Sums of powers convert to Hermite sums, cancelling little while ρ is small.
+        self._by_powers = ratios.max() < 0.05 and self.products.count < 1000
 
         shape = len(rows), self.products.n_outputs, self._orders.shape[1]
         sums = np.zeros(shape, self.dtype)
@@ -70,6 +62,9 @@ class Series:
                     noise[part] += (spread @ weights**2).astype(np.float64)
                 sums[part] += self.products.summed(*arrays, base, weights)
 
+        if self._by_powers and s.any():
+            conversion = self.products.from_powers(tuple(self.normal.tolist()))
+            sums = (sums.reshape(-1, shape[2]) @ conversion).reshape(shape)
         log_ratios = np.log(ratios, out=np.full(s.shape, -1e4), where=s > 0)
         scale = np.exp((log_ratios @ self._orders - self._log_factorials) / 2)
         sums *= (scale * shrink.prod(axis=1, keepdims=True))[:, None, :]
@@ -84,7 +79,7 @@ class Series:
         shape = left.size + right.size + 1, *offsets.shape[1:]
         needed = shape[0] * shape[1] * shape[2]
         if self._buffer.size < needed:
-            self._buffer = np.empty(needed, self.dtype)
+            self._buffer = aligned_empty((needed,), self.dtype)
         buffer = self._buffer[:needed].reshape(shape)
         arrays, scratch = (buffer[: left.size], buffer[left.size : -1]), buffer[-1]
         slots = {
@@ -105,7 +100,10 @@ class Series:
         if base.max() > _FAR**2:  # keep 0 × overflow out of the sums
             np.clip(offsets, -_FAR, _FAR, out=offsets)
         for axis, out in slots.items():
-            _hermite(offsets[axis], out, scratch)
+            if self._by_powers:
+                powers(offsets[axis], out)
+            else:
+                hermite(offsets[axis], out, scratch)
         if exponent is not None:
             base += exponent
         base *= -0.5
@@ -114,27 +112,17 @@ class Series:
     def _expand(
         self, marginal: Marginal, widths: Array, offsets: Array, out: list[Array]
     ) -> Array:
-        """Write h[1], h[2], ... of a non-normal axis, and return its −2 log F[0].
-
-        A Gauss rule is applied to k(z) / k(0) − 1 = expm1(d e − e² / 2), with e = σ z.
-        """
-        nodes, _, projector = marginal.gauss_rule(len(out) + 1)
-        steps = (nodes[:, None] * widths)[:, :, None]  # (nodes, N, 1)
-        changes = offsets.clip(-2 * _FAR, 2 * _FAR) * steps
-        changes -= steps**2 / 2
-        np.expm1(changes, out=changes)
-        sums = (projector @ changes.reshape(len(nodes), -1)).reshape(-1, *offsets.shape)
-        inverse = 1 / (1 + sums[0])
-        for row, slot in zip(sums[1:], out):
-            np.multiply(row, inverse, out=slot)
-        return offsets**2 - 2 * np.log1p(sums[0])
+        """Write h[1], h[2], ... of a non-normal axis, and return its −2 log F[0]."""
+        excess = by_gauss_rule(marginal, widths, offsets, out)
+        return offsets**2 - 2 * np.log1p(excess)
 
     def _spread(self, base: Array, arrays: tuple[Array, Array], ratios: Array) -> Array:
         """Return Var(k_i), times the roundings of its exponent squared, (N, n)."""
         total = np.zeros_like(base)
         for group, array in zip(self.products.groups, arrays):
             for axis, slots in group.slots.items():
-                own, scale = np.zeros_like(base), np.ones((len(ratios), 1))
+                own = np.zeros_like(base) + ratios[:, axis, None] ** 2 / 2
+                scale = np.ones((len(ratios), 1))
                 for order, slot in enumerate(slots, start=1):
                     if self.normal[axis]:
                         scale = scale * np.sqrt(ratios[:, axis, None] / order)

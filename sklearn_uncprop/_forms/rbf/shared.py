@@ -10,17 +10,16 @@ import numpy as np
 
 from ..._typing import Array
 from ..query import Estimate, Query, blocks
-from .geometry import Mixture
+from .geometry import Mixture, distance_factors
 
 _BLOCK = 2**22  # numbers in r
 _PASS = 2**14
 _TILE = 512
 
 
-def applies(mixture: Mixture) -> bool:
+def is_shared(mixture: Mixture) -> bool:
     frame = mixture.frames[0]
-    is_shared = len(frame.widths) == len(frame.directions) == 1
-    return is_shared and len(mixture.frames) == 1 and bool(mixture.normal.all())
+    return len(frame.widths) == len(frame.directions) == 1
 
 
 def shared_moments(
@@ -35,9 +34,7 @@ def shared_moments(
         @ frame.directions[0].T
         * np.sqrt(s / (1 + 2 * s))
     )
-    halves = np.einsum("ia,ia->i", a, a) / 2
-    left = np.column_stack([a, -halves, np.ones(n)])
-    right = np.column_stack([a, np.ones(n), -halves])
+    left, right = distance_factors(a)
 
     result = Estimate.zeros(len(rows), k, query)
     noise = np.zeros(result.mean.shape)
@@ -57,7 +54,7 @@ def shared_moments(
         half += query.pair(gap[:, :, None], (total - gap / 2)[:, :, None])
         result.mean[part] = (rms * np.exp(log_ratios)) @ frame.weights
         result.second[part] = query.symmetrised(half)
-        noise[part] = (rms**2 * (2 * halves + excess)) @ frame.weights**2
+        noise[part] = (rms**2 * (excess - 2 * left[:, -2])) @ frame.weights**2
     return result, query.per_variance(noise)
 
 

@@ -8,6 +8,7 @@ wherever the mean lies, with s = σ² and z' an independent copy of z. Each t_a 
 to 1, so the dropped variance is at most ‖f‖² times a tail probability.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from ..._typing import Array
 
 MAX_ORDER = 120  # beyond it, unnormalised Hermite polynomials overflow
 _MAX_REACH = 6  # length scales that a non-normal axis may span, for the same reason
-_STEPS_PER_OCTAVE = 4
+_STEPS_PER_OCTAVE = 8
 
 
 class Truncation(NamedTuple):
@@ -36,15 +37,15 @@ def truncate(
         return None
     # Rounding both to a grid, on the safe side, lets most calls reuse a result.
     steps = np.ceil(_STEPS_PER_OCTAVE * np.log2(np.maximum(widths, 1e-200)))
-    decade = int(np.floor(np.log10(min(target, 1e-12))))
-    return _truncate(marginals, tuple(steps.tolist()), decade)
+    octave = math.floor(math.log2(min(target, 1e-12)))
+    return _truncate(marginals, tuple(steps.tolist()), octave)
 
 
 @lru_cache(maxsize=1024)
 def _truncate(
-    marginals: tuple[Marginal, ...], steps: tuple[float, ...], decade: int
+    marginals: tuple[Marginal, ...], steps: tuple[float, ...], octave: int
 ) -> Truncation | None:
-    target = 10.0**decade
+    target = 2.0**octave
     widths = [2 ** (step / _STEPS_PER_OCTAVE) for step in steps]
     tails = np.array([_tail(*axis) for axis in zip(marginals, widths)])
     combined = tails[0]
@@ -54,8 +55,8 @@ def _truncate(
 
     # A Gauss rule with order + 1 nodes errs by about as much again as the tail.
     safety = 1 if all(marginal.is_normal for marginal in marginals) else 4
-    axis_fits = safety * tails[:, 1:] <= target / (2 * len(tails))
-    total_fits = safety * combined[1:] <= target / 2
+    axis_fits = safety * tails[:, 1:] <= target / (8 * len(tails))
+    total_fits = safety * combined[1:] <= target * 7 / 8
     if not (axis_fits[:, -1].all() and total_fits[-1]):
         return None
     total, orders = int(total_fits.argmax()), axis_fits.argmax(axis=1)

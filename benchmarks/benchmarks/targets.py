@@ -1,0 +1,79 @@
+"""The cost of ``predict_moments``, as ratios within one run."""
+
+import numpy as np
+from sklearn.linear_model import LinearRegression
+
+from sklearn_uncprop import UncertaintyPropagator
+
+from .printed import PrintedFormula
+from .problems import Problem, seconds, sizes
+
+AGAINST_PREDICT = {
+    "124 x 2, 10000 rows": (124, 2, 0.05, "gaussian", 10_000),
+    "124 x 2, one row": (124, 2, 0.05, "gaussian", 1),
+    "10000 x 1": (10_000, 1, 0.05, "gaussian", 1000),
+    "2000 x 3, gaussian": (2000, 3, 0.02, "gaussian", 1000),
+    "2000 x 3, uniform": (2000, 3, 0.02, "uniform", 1000),
+    "2000 x 3, triangular": (2000, 3, 0.02, "triangular", 1000),
+    "2000 x 10, rank one": (2000, 10, 0.02, "rank_one", 1000),
+    "2000 x 30, shared": (2000, 30, 0.1, "shared", 1000),
+}
+AGAINST_PRINTED = {
+    "2000 x 8, gaussian": (2000, 8, 0.02, "gaussian", 50),
+    "2000 x 30, gaussian": (2000, 30, 0.1, "gaussian", 50),
+    "2000 x 30, triangular": (2000, 30, 0.1, "triangular", 1),
+}
+
+
+def exact(problem):
+    model = UncertaintyPropagator(problem.model)
+    return lambda: model.predict_moments(problem.X, **problem.uncertainty)
+
+
+class AgainstPredict:
+    params, param_names = sizes(*AGAINST_PREDICT), ("centres x features",)
+    timeout = 600
+
+    def track_times_predict(self, name):
+        problem = Problem(*AGAINST_PREDICT[name])
+        return seconds(exact(problem)) / seconds(
+            lambda: problem.model.predict(problem.X)
+        )
+
+    track_times_predict.unit = "x predict"
+
+
+class AgainstPrintedFormula:
+    params, param_names = sizes(*AGAINST_PRINTED), ("centres x features",)
+    timeout = 600
+
+    def track_speedup(self, name):
+        problem = Problem(*AGAINST_PRINTED[name])
+        gp = problem.model
+        printed = PrintedFormula(gp.X_train_, gp.alpha_, problem.length_scale)
+        theirs = seconds(lambda: printed.moments(problem.X, **problem.uncertainty))
+        return theirs / seconds(exact(problem))
+
+    track_speedup.unit = "x faster"
+
+
+def linear_problem(n_features):
+    """The paper's linear model: the mean of inputs with covariance 0.1 · 2^−|i−j|."""
+    model = LinearRegression().fit(np.eye(2, n_features), [0, 1])
+    model.coef_, model.intercept_ = np.full(n_features, 1 / n_features), 0.0
+    lags = np.abs(np.subtract.outer(*[np.arange(n_features, dtype=np.float64)] * 2))
+    cov = np.where(lags < 200, 0.1 * np.exp2(-np.minimum(lags, 200)), 0)
+    return model, np.full((1, n_features), 0.5), cov
+
+
+class AgainstMatrixVector:
+    params, param_names = sizes(1000, 10_000), ("features",)
+    timeout = 600
+
+    def track_times_product(self, n_features):
+        model, X, cov = linear_problem(n_features)
+        propagator = UncertaintyPropagator(model)
+        ours = seconds(lambda: propagator.predict_moments(X, cov, check_input=False))
+        return ours / seconds(lambda: cov @ model.coef_)
+
+    track_times_product.unit = "x product"
