@@ -3,13 +3,19 @@
 from ._errors import PrecisionWarning, UnsupportedModelError
 from ._expansion import RBFExpansion
 from ._function import predict_moments
+from ._monte_carlo import MonteCarloPropagator
+from ._plot import BudgetDisplay
 from ._propagator import UncertaintyPropagator
-from ._results import Moments
+from ._results import Budget, Interval, Moments
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Budget",
+    "BudgetDisplay",
+    "Interval",
     "Moments",
+    "MonteCarloPropagator",
     "PrecisionWarning",
     "RBFExpansion",
     "UncertaintyPropagator",

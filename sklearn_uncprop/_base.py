@@ -7,7 +7,8 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
-from ._inputs import Table, Uncertainty, parse_inputs
+from ._call import Call
+from ._inputs import parse_inputs
 from ._readers import is_fitted
 from ._typing import Array, Data
 
@@ -16,6 +17,8 @@ _P = TypeVar("_P", bound="BasePropagator")
 
 class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     estimator: Any
+    n_jobs: int | None
+    verbose: int
 
     def fit(self: _P, X: Data, y: Any, **params: Any) -> _P:
         """Fit a clone of the estimator, and keep it as ``estimator_``.
@@ -114,9 +117,19 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             )
         return model
 
-    def _parse(
-        self, X_mean: Data, X_cov: Any, **options: Any
-    ) -> tuple[Any, Table, Uncertainty]:
+    def _call(
+        self,
+        X_mean: Data,
+        X_cov: Any,
+        X_std: Any,
+        bounds: Any,
+        half_width: Any,
+        dist: Any,
+        check_input: bool,
+    ) -> Call:
         model = self._fitted_model()
         names = getattr(model, "feature_names_in_", None)
-        return model, *parse_inputs(X_mean, X_cov, fitted_names=names, **options)
+        inputs = parse_inputs(
+            X_mean, X_cov, X_std, bounds, half_width, dist, check_input, names
+        )
+        return Call(model, *inputs, self.n_jobs, self.verbose)

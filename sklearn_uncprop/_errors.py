@@ -28,7 +28,8 @@ class PrecisionWarning(UserWarning):
     """A result is less precise than it should be.
 
     The exact propagator gives it, once per call, when the estimated relative error
-    of a variance exceeds 1e-6.
+    of a variance exceeds 1e-6. The sampling propagator gives it when it reaches its
+    cap on the number of draws.
 
     Examples
     --------

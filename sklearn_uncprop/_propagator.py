@@ -3,8 +3,8 @@
 from typing import Any
 
 from ._base import BasePropagator
-from ._exact import check_precision, moments_task, propagate
-from ._results import Moments
+from ._exact import exact_budget, exact_interval, exact_moments
+from ._results import Budget, Interval, Moments
 from ._typing import Data
 
 
@@ -57,6 +57,7 @@ class UncertaintyPropagator(BasePropagator):
         bounds: Any = None,
         half_width: Any = None,
         dist: Any = None,
+        model_uncertainty: bool = False,
         check_input: bool = True,
     ) -> Moments:
         """Return the exact mean and variance of the prediction.
@@ -85,6 +86,10 @@ class UncertaintyPropagator(BasePropagator):
             ("rectangular"), "triangular", "arcsine", or a scipy.stats distribution,
             whose location and scale are ignored. The default is "normal" with
             ``X_cov`` and ``X_std``, and "uniform" otherwise.
+        model_uncertainty : bool, default=False
+            Whether to add ``model_var``: the model's own predictive variance (the
+            square of ``return_std``) averaged over the inputs. For Gaussian
+            processes, BayesianRidge, ARDRegression and relevance vector machines.
         check_input : bool, default=True
             False skips the check that ``X_cov`` is symmetric and positive
             semi-definite, which costs O(n_features³).
@@ -104,17 +109,79 @@ class UncertaintyPropagator(BasePropagator):
         PrecisionWarning
             If a variance's estimated relative error exceeds 1e-6.
         """
-        model, table, uncertainty = self._parse(
-            X_mean,
-            X_cov,
-            X_std=X_std,
-            bounds=bounds,
-            half_width=half_width,
-            dist=dist,
-            check_input=check_input,
-        )
-        found, is_vector = propagate(
-            moments_task, model, table, uncertainty, self.n_jobs, self.verbose
-        )
-        check_precision(found["error"], found["mean"], found["cov"])
-        return Moments._of(found["mean"], found["cov"], is_vector, "exact", table.index)
+        call = self._call(X_mean, X_cov, X_std, bounds, half_width, dist, check_input)
+        return exact_moments(call, model_uncertainty)
+
+    def predict_interval(
+        self,
+        X_mean: Data,
+        X_cov: Any = None,
+        *,
+        X_std: Any = None,
+        bounds: Any = None,
+        half_width: Any = None,
+        dist: Any = None,
+        coverage: float = 0.95,
+        assume: str | None = None,
+        model_uncertainty: bool = False,
+        check_input: bool = True,
+    ) -> Interval:
+        """Return a coverage interval, centred on the exact mean.
+
+        The interval is exact for an affine model with normal inputs. Otherwise two
+        moments do not fix the distribution, and ``assume`` must be given.
+
+        Parameters
+        ----------
+        X_mean, X_cov, X_std, bounds, half_width, dist : object
+            The inputs, as for :meth:`predict_moments`.
+        coverage : float, default=0.95
+            The probability that the interval holds.
+        assume : {"normal", "chebyshev"}, default=None
+            "normal" takes the prediction to be normal (1.96 standard deviations for
+            95 %). "chebyshev" holds for any distribution (4.47).
+        model_uncertainty : bool, default=False
+            Whether to include the model's own predictive variance.
+        check_input : bool, default=True
+            Whether to check that ``X_cov`` is a covariance matrix.
+
+        Returns
+        -------
+        interval : Interval
+            Unpacks as ``lower, upper``. Its ``method`` records what it rests on.
+        """
+        call = self._call(X_mean, X_cov, X_std, bounds, half_width, dist, check_input)
+        return exact_interval(call, coverage, assume, model_uncertainty)
+
+    def predict_budget(
+        self,
+        X_mean: Data,
+        X_cov: Any = None,
+        *,
+        X_std: Any = None,
+        bounds: Any = None,
+        half_width: Any = None,
+        dist: Any = None,
+        check_input: bool = True,
+    ) -> Budget:
+        """Return the uncertainty budget: each input's part in the exact variance.
+
+        Parameters
+        ----------
+        X_mean, X_cov, X_std, bounds, half_width, dist : object
+            The inputs, as for :meth:`predict_moments`.
+        check_input : bool, default=True
+            Whether to check that ``X_cov`` is a covariance matrix.
+
+        Returns
+        -------
+        budget : Budget
+            Sensitivities, contributions and Sobol indices, in the units of ``X_mean``.
+
+        Raises
+        ------
+        UnsupportedModelError
+            As :meth:`predict_moments` does, and for trees, which have no derivative.
+        """
+        call = self._call(X_mean, X_cov, X_std, bounds, half_width, dist, check_input)
+        return exact_budget(call)

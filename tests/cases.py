@@ -78,6 +78,8 @@ class Case:
     #: Inputs that it must refuse: "non-normal" or "correlated".
     refuses: str | None = None
     has_model_variance: bool = False
+    #: Whether Gauss rules and differences through predict converge.
+    is_smooth: bool = True
 
     @property
     def X(self):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from references.theorems import rbf_moments
 from references.quadrature import Grid, assert_agrees
+from references.theorems import rbf_moments
 from scipy.special import comb
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF

@@ -41,6 +41,16 @@ def covariance(slope: Array, uncertainty: Uncertainty) -> Array:
     return result
 
 
+def total_variance(slope: Array, uncertainty: Uncertainty) -> Array:
+    """Return the trace of ``covariance``, (N or 1,)."""
+    if uncertainty.cov is None:
+        return uncertainty.std**2 @ np.sum(slope**2, axis=1)
+    std = uncertainty.std
+    return np.einsum(
+        "nij,ij,ni,nj->n", uncertainty.correlation, slope @ slope.T, std, std
+    )
+
+
 def _exact_quadratic_form(matrix: Array, vector: Array) -> float:
     parts = []
     for rows in blocks(len(vector), 2**18 / len(vector)):

@@ -37,6 +37,14 @@ class Term:
         """Evaluate at e = 0, (N, k)."""
         raise NotImplementedError
 
+    def gradient(self) -> Array:
+        """Differentiate with respect to e at 0, (N, u, k)."""
+        raise NotImplementedError
+
+    def keeps_axes_apart(self) -> bool:
+        """Whether independent inputs are evaluated as they are, without a rotation."""
+        return True
+
     @classmethod
     def evaluate(cls, terms: Sequence[Any], axes: Axes, query: Query) -> Estimate:
         """Return the moments of a sum of terms of this class."""
@@ -93,6 +101,25 @@ class Form:
         """Evaluate at e = 0."""
         values = to_floats(take_rows(self.values, rows))
         return sum((term[rows].at_mean() for term in self.terms), values)
+
+    def __getitem__(self, rows: Rows) -> "Form":
+        terms = tuple(term[rows] for term in self.terms)
+        return Form(take_rows(self.values, rows), self.slope, terms, self.rounding)
+
+    def gradient(self) -> Array:
+        """Differentiate with respect to e at 0, (N, u, p)."""
+        shape = self.values.shape[0], *self.slope.shape
+        return sum(
+            (t.gradient() for t in self.terms),
+            np.broadcast_to(dense(self.slope), shape),
+        )
+
+    def weight_squares(self) -> Array:
+        """Sum each output's squared weights, (p,)."""
+        squares = (
+            np.ravel((t.weights**2).sum(axis=0)).astype(float) for t in self.terms
+        )
+        return sum(squares, np.zeros(self.width))
 
     def exact(self, values: Data) -> "Form":
         """Make a form of outputs that no deviation reaches."""

@@ -17,9 +17,9 @@ def form_moments(form: Form, uncertainty: Uncertainty) -> Estimate:
     """Return the mean and the covariance between outputs."""
     if form.terms:
         return expansion_moments(form, uncertainty.axes, Query())
-    mean = to_floats(form.values)
+    mean = to_floats(form.values).copy()
     cov = affine.covariance(dense(form.slope), uncertainty)
-    cov = np.broadcast_to(cov, (len(mean), *cov.shape[1:]))
+    cov = cov if len(cov) == len(mean) else cov.repeat(len(mean), axis=0)
     return Estimate(mean, cov, np.zeros(mean.shape))
 
 

@@ -100,6 +100,24 @@ class PolynomialTerm(Term):
             ]
         )
 
+    def gradient(self) -> Array:
+        n_features, weights = self.points.shape[1], dense(self.weights)
+        if self.degree == 1:
+            return np.repeat([self.slope @ weights[1:]], len(self.points), axis=0)
+        # Open one slot of the symmetric tensor, and fill the others with the point.
+        tensor = weights / monomials.orderings(n_features, self.degree)[:, None]
+        opened = (
+            self.slope @ tensor[monomials.extensions(n_features, self.degree)[:, 1:]]
+        )
+        opened *= (
+            self.degree
+            * monomials.orderings(n_features, self.degree - 1)[:, None, None]
+        )
+        derivative = replace(
+            self, weights=opened.reshape(len(opened), -1), degree=self.degree - 1
+        )
+        return derivative.value().reshape(-1, *opened.shape[1:])
+
     def in_axes(self, axes: Axes) -> tuple[Array, Array]:
         """Return the coefficients in z, (N, k, J), and their magnitudes."""
         directions = axes.through(self.slope)

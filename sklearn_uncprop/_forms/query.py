@@ -1,5 +1,6 @@
 """What is asked of a form, and what it answers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,8 @@ class Query:
 
     #: Scales the accuracy that forms aim for, when their results are going to cancel.
     strictness: float = 1.0
+    #: The nanoseconds that one row may cost, to improve on a first result.
+    effort: float = 2e10
 
     def shape(self, n_outputs: int) -> tuple[int, int]:
         return n_outputs, n_outputs
@@ -43,6 +46,48 @@ class Query:
     def per_variance(self, squares: Array) -> Array:
         """Reduce (..., k) as the outputs' variances are reduced."""
         return squares
+
+
+@dataclass(frozen=True)
+class TraceQuery(Query):
+    """Ask for the sum of the outputs' variances, (N, 1, 1)."""
+
+    def shape(self, n_outputs: int) -> tuple[int, int]:
+        return 1, 1
+
+    def pair(self, left: Array, right: Array, indices: Array | None = None) -> Array:
+        return np.einsum("nkj,nkj->n", left, right)[:, None, None]
+
+    def per_variance(self, squares: Array) -> Array:
+        return squares.sum(axis=-1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class SobolQuery(Query):
+    """Ask for each output's variance and its shares, (N, 1 + 2r, k).
+
+    After the variance come the parts due to each axis alone, and then the parts that
+    involve each axis at all. The axes must be the inputs themselves.
+    """
+
+    n_axes: int = 0
+
+    def shape(self, n_outputs: int) -> tuple[int, int]:
+        return 1 + 2 * self.n_axes, n_outputs
+
+    def pair(self, left: Array, right: Array, indices: Array | None = None) -> Array:
+        assert indices is not None
+        involves = indices > 0
+        alone = involves & (involves.sum(axis=1, keepdims=True) == 1)
+        members = np.column_stack([np.ones(len(indices)), alone, involves])
+        sums = (left * right).reshape(left.shape[0] * left.shape[1], -1) @ members
+        return sums.reshape(*left.shape[:2], -1).transpose(0, 2, 1)
+
+    def symmetrised(self, second: Array) -> Array:
+        return 2 * second
+
+    def variances(self, second: Array) -> Array:
+        return second[:, 0]
 
 
 @dataclass
@@ -73,6 +118,25 @@ class Estimate:
     def relative_error(self, query: Query) -> Array:
         """Return each row's largest relative error, (N,)."""
         return relative_error(self.error, query.variances(self.second))
+
+
+def shares_from(
+    whole: Estimate, conditional: Callable[[Array], tuple[Array, Array]], n_axes: int
+) -> Estimate:
+    """Answer a SobolQuery from Var(E[f | kept axes]) and its error, each (N, k)."""
+    var = Query().variances(whole.second)
+    known = {
+        (True,) * n_axes: (var, whole.error),
+        (False,) * n_axes: (0 * var, 0 * var),
+    }
+    alone = np.eye(n_axes, dtype=bool)
+    subsets = [tuple(kept) for kept in np.vstack([alone, ~alone]).tolist()]
+    for kept in subsets:
+        if kept not in known:
+            known[kept] = conditional(np.array(kept))
+    shares = np.stack([var, *(known[kept][0] for kept in subsets)], axis=1)
+    shares[:, 1 + n_axes :] = var[:, None] - shares[:, 1 + n_axes :]
+    return Estimate(whole.mean, shares, np.max([e for _, e in known.values()], axis=0))
 
 
 def relative_error(error: Array, variances: Array) -> Array:

@@ -22,14 +22,13 @@ _BLOCK = 2**20  # numbers validated at a time
 
 def parse_inputs(
     X_mean: Data,
-    X_cov: Any = None,
-    *,
-    X_std: Any = None,
-    bounds: Any = None,
-    half_width: Any = None,
-    dist: Any = None,
-    check_input: bool = True,
-    fitted_names: Sequence[str] | None = None,
+    X_cov: Any,
+    X_std: Any,
+    bounds: Any,
+    half_width: Any,
+    dist: Any,
+    check_input: bool,
+    fitted_names: Sequence[str] | None,
 ) -> tuple[Table, Uncertainty]:
     """Validate a call's arguments; see ``UncertaintyPropagator.predict_moments``."""
     options = {"X_cov": X_cov, "X_std": X_std, "bounds": bounds}

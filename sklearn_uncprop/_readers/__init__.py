@@ -6,15 +6,21 @@ included. Importing a module registers its readers.
 
 from . import affine_regressors, composition, kernel_machines, transformers, wrappers
 from .fitted import final_propagator, is_fitted
+from .inspection import imputed_entries, rows_per_predict
 from .reading import Reading
+from .variances import predict_variance, read_variance
 
 __all__ = [
     "Reading",
     "affine_regressors",
     "composition",
     "final_propagator",
+    "imputed_entries",
     "is_fitted",
     "kernel_machines",
+    "predict_variance",
+    "read_variance",
+    "rows_per_predict",
     "transformers",
     "wrappers",
 ]

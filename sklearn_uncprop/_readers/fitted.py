@@ -14,18 +14,33 @@ def _is_a(estimator: object, *names: str) -> bool:
     return any(public_name(kind) in names for kind in type(estimator).__mro__)
 
 
-def last_step(pipeline: Any) -> Any:
-    steps = (step for _, step in reversed(pipeline.steps))
-    return next((s for s in steps if s is not None and not isinstance(s, str)), None)
+def _is_propagator(estimator: object) -> bool:
+    return _is_a(estimator, *(f"sklearn_uncprop.{name}" for name in PROPAGATORS))
+
+
+def _steps(pipeline: Any) -> list[Any]:
+    return [s for _, s in pipeline.steps if s is not None and not isinstance(s, str)]
 
 
 def _inner(estimator: Any) -> Any:
     """Return the estimator that makes this one's predictions, or None."""
     if _is_a(estimator, "sklearn.pipeline.Pipeline"):
-        return last_step(estimator)
+        return (_steps(estimator) or [None])[-1]
     if _is_a(estimator, "sklearn.frozen.FrozenEstimator"):
         return estimator.estimator
     return getattr(estimator, "best_estimator_", None)
+
+
+def delegation(estimator: Any) -> tuple[list[Any], Any]:
+    """Unwrap pipelines, searches and propagators into transformers and a model."""
+    steps = []
+    while True:
+        if _is_a(estimator, "sklearn.pipeline.Pipeline"):
+            steps += _steps(estimator)[:-1]
+        inner = estimator._model() if _is_propagator(estimator) else _inner(estimator)
+        if inner is None:
+            return steps, estimator
+        estimator = inner
 
 
 def is_fitted(estimator: Any) -> bool:
@@ -45,7 +60,6 @@ def is_fitted(estimator: Any) -> bool:
 
 def final_propagator(estimator: Any) -> Any:
     """Return the propagator that a pipeline or search ends in, or None."""
-    names = [f"sklearn_uncprop.{name}" for name in PROPAGATORS]
-    while estimator is not None and not _is_a(estimator, *names):
+    while estimator is not None and not _is_propagator(estimator):
         estimator = _inner(estimator)
     return estimator

@@ -19,7 +19,7 @@ def _columns(dual: Any) -> Array:
     return dual[:, None] if dual.ndim == 1 else dual
 
 
-def _libsvm_style_kernel(model: Any) -> Kernel:
+def libsvm_style_kernel(model: Any) -> Kernel:
     # gamma="scale" depends on the training data, so only _gamma has its value.
     return named_kernel(
         name_of(model), model.kernel, model._gamma, model.degree, model.coef0
@@ -34,7 +34,7 @@ def read_support_vectors(model: Any, form: Form, reading: Reading) -> Form:
             f"{name_of(model)} has a callable kernel, and no exact method"
         )
     dual = _columns(np.ravel(dense(model.dual_coef_)))
-    kernel = _libsvm_style_kernel(model)
+    kernel = libsvm_style_kernel(model)
     expansion = KernelExpansion(
         model, kernel, model.support_vectors_, dual, model.intercept_
     )
@@ -66,7 +66,7 @@ def read_gaussian_process(model: Any, form: Form, reading: Reading) -> Form:
 def read_fastrvm(model: Any, form: Form, reading: Reading) -> Form:
     intercept = model.intercept_ if model.fit_intercept else 0.0
     dual = _columns(np.ravel(model.dual_coef_))
-    kernel = _libsvm_style_kernel(model)
+    kernel = libsvm_style_kernel(model)
     expansion = KernelExpansion(
         model, kernel, model.relevance_vectors_, dual, intercept
     )
@@ -77,7 +77,7 @@ def read_fastrvm(model: Any, form: Form, reading: Reading) -> Form:
 def read_sklearn_rvm(model: Any, form: Form, reading: Reading) -> Form:
     first = int(model.bias_used)
     dual, intercept = _columns(model.mu_[first:]), model.mu_[:first].sum()
-    kernel = _libsvm_style_kernel(model)
+    kernel = libsvm_style_kernel(model)
     expansion = KernelExpansion(
         model, kernel, model.relevance_vectors_, dual, intercept, 1 / model._scale
     )

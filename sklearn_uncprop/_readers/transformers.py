@@ -141,10 +141,15 @@ def read_inverse_identity(step: Any, form: Form, reading: Reading) -> Form:
     return form
 
 
+def is_numeric_marker(missing_values: Any) -> bool:
+    return isinstance(missing_values, int | float | np.number) and not np.isnan(
+        missing_values
+    )
+
+
 def _missing(step: Any, form: Form, columns: Array) -> Array:
     values, marker = to_floats(take_columns(form.values, columns)), step.missing_values
-    is_number = isinstance(marker, int | float | np.number) and not np.isnan(marker)
-    return values == marker if is_number else np.isnan(values)
+    return values == marker if is_numeric_marker(marker) else np.isnan(values)
 
 
 @TRANSFORMERS.register("sklearn.impute", "SimpleImputer", "MissingIndicator")

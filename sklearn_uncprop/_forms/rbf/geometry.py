@@ -53,13 +53,31 @@ class Expansion:
         return self.scaled(self.centres)
 
     def __call__(self, points: Array) -> Array:
-        values = np.empty((len(points), self.weights.shape[1]))
+        return self._weighted(points, self.weights)
+
+    def gradient(self, points: Array) -> Array:
+        """Return Σ_i α_i k_i (c_i − y) / λ², (N, p, k)."""
+        n, k = self.weights.shape
+        if np.abs(self.scaled_centres).max() > _MAX_SLACK:  # the two sums would cancel
+            gaps = ((self.centres - point) / self.length_scale for point in points)
+            slopes = [
+                (d.T * np.exp(-np.sum(d * d, axis=1) / 2)) @ self.weights for d in gaps
+            ]
+            return np.array(slopes) / self.length_scale[:, None]
+        moments = np.column_stack([np.ones(n), self.scaled_centres])[:, :, None]
+        sums = self._weighted(points, (moments * self.weights[:, None]).reshape(n, -1))
+        sums = sums.reshape(len(points), -1, k)
+        slopes = sums[:, 1:] - self.scaled(points)[:, :, None] * sums[:, :1]
+        return slopes / self.length_scale[:, None]
+
+    def _weighted(self, points: Array, weights: Array) -> Array:
+        values = np.empty((len(points), weights.shape[1]))
         for rows in blocks(len(points), _BLOCK / max(len(self.centres), 1)):
             kernel = cdist(
                 self.scaled(points[rows]), self.scaled_centres, "sqeuclidean"
             )
             kernel *= -0.5
-            values[rows] = np.exp(kernel, out=kernel) @ self.weights
+            values[rows] = np.exp(kernel, out=kernel) @ weights
         return values
 
     @cached_property
@@ -159,6 +177,8 @@ class Mixture:
     marginals: tuple[Marginal, ...]
     #: Whether all frames have the same rotation, and so the same axes z.
     is_aligned: bool
+    #: Whether the frames can locate the centres in extended precision.
+    allows_extended: bool = True
 
     @classmethod
     def of(

@@ -36,6 +36,8 @@ _ALL = frozenset(Method) - (frozenset() if EXTENDED_EPS < EPS else _EXTENDED)
 
 def available_methods(mixture: Mixture) -> frozenset[Method]:
     methods = _ALL if mixture.is_aligned else _ALL - SERIES - {Method.SWEEP}
+    if not mixture.allows_extended:
+        methods -= _EXTENDED
     if len(mixture.frames) > 1 or not mixture.normal.all():
         return methods - _LEADING - {Method.SHARED}
     return methods if is_shared(mixture) else methods - {Method.SHARED}

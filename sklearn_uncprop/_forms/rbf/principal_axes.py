@@ -28,12 +28,9 @@ def principal_axes(
     slopes: list[Array], sources: list[str], axes: Axes
 ) -> tuple[list[Principal], bool]:
     """Find the axes of each (u, p) slope; tell whether all have the same ones."""
-    if axes.factor is None:
+    if axes.factor is None and all(map(are_perpendicular, slopes)):
         units = [_normalised(slope[None]) for slope in slopes]
-        if all(_cosines(unit).max() <= _ORTHOGONAL for unit, _ in units):
-            return [
-                Principal(unit, axes.std * size, None) for unit, size in units
-            ], True
+        return [Principal(unit, axes.std * size, None) for unit, size in units], True
 
     normal = np.array([marginal.is_normal for marginal in axes.marginals])
     moves = [axes.through(slope) for slope in slopes]
@@ -56,6 +53,11 @@ def principal_axes(
         if all(_is_orthogonal(*unit).all() for unit in units):
             return [Principal(*unit, rotation) for unit in units], True
     return [_rotated(move, normal) for move in moves], len(moves) == 1
+
+
+def are_perpendicular(slope: Array) -> bool:
+    """Tell whether the rows of a (u, p) slope are."""
+    return bool(_cosines(_normalised(slope[None])[0]).max() <= _ORTHOGONAL)
 
 
 def _normalised(moves: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._inputs.uncertainty import rows_of
-from ..._typing import Array
+from ..._typing import Array, Rows
 from ..query import Estimate, Query, relative_error
 from .geometry import Mixture
 from .methods import (
@@ -30,17 +30,23 @@ from .truncation import Truncation, truncate
 _TOLERANCE = 8e-10
 #: For weights a million times the model's range, where predict has lost digits too.
 _LOOSE_TOLERANCE = 2e-7
-_MAX_EFFORT = 2e10  # nanoseconds that one row may cost to improve on a first result
 _PILOT_FROM = 2e6  # nanoseconds of work that justify a look at a few rows first
 
 
-def mixture_moments(mixture: Mixture, query: Query) -> Estimate:
-    solver = _Solver(mixture, query)
+def mixture_moments(
+    mixture: Mixture, query: Query, only: frozenset[Method] | None = None
+) -> tuple[Estimate, Array]:
+    """Return the moments, and mark the rows that missed the tolerance.
+
+    With ``only``, no other method is used, and even the first is held to the effort.
+    """
+    solver, methods = _Solver(mixture, query), available_methods(mixture)
+    effort = np.inf if only is None else query.effort
     # Overflow and 0 × inf show as an infinite error, which the next method mends.
     with np.errstate(all="ignore"):
         for rows in _similar_widths(mixture):
-            solver.start(rows)
-    return solver.result
+            solver.start(rows, methods if only is None else methods & only, effort)
+    return solver.result, solver.missed(slice(None))
 
 
 def _similar_widths(mixture: Mixture) -> Iterator[Array]:
@@ -69,9 +75,8 @@ class _Solver:
         self.weight_sums = sizes
         self.squared_norm = query.per_variance(sizes**2)
 
-    def start(self, rows: Array) -> None:
+    def start(self, rows: Array, methods: frozenset[Method], effort: float) -> None:
         widths = rows_of(self.mixture.widths, rows).max(axis=0)
-        methods = available_methods(self.mixture)
         # A guess of the variance, as a share of ‖f‖²; a miss costs a second pass.
         target = max(self.tolerance * 1e-7 * min(widths.max(), 1) ** 2, 1e-280)
         costs, _ = self._costs(len(rows), widths, target, methods)
@@ -79,10 +84,14 @@ class _Solver:
         if work > _PILOT_FROM and Method.SERIES in methods and widths.any():
             at_best, _ = self._costs(len(rows), widths, 1e7 * target, methods)
             if at_best[Method.SERIES] <= min(at_best.values()):
-                if work > 3 * self.mixture.n_centres**2:
+                if work > (3 + self.mixture.n_outputs / 20) * self.mixture.n_centres**2:
                     self._tighten_norm()
                 target = self._pilot(rows) or target
-        self._refine(rows, methods, target, np.inf)
+        self._refine(rows, methods, target, effort)
+
+    def missed(self, rows: Rows) -> Array:
+        missed = ~(self.achieved[rows] <= self.tolerance)
+        return ~(self.achieved[rows] <= self._enough) if missed.any() else missed
 
     def _tighten_norm(self) -> None:
         """Compute the norm, at the cost of one pairwise row."""
@@ -145,9 +154,7 @@ class _Solver:
         self.result[rows[better]] = estimate[better]
         self.achieved[rows[better]] = relative[better]
 
-        failed = self.achieved[rows] > self.tolerance
-        if failed.any():
-            failed &= self.achieved[rows] > self._enough
+        failed = self.missed(rows)
         if not failed.any():
             return
         variances = self.query.variances(estimate.second)
@@ -160,7 +167,9 @@ class _Solver:
         keys = 2 * np.floor(np.log2(-np.log(targets + 1e-300)) * 4) + again
         for group in _grouped(np.flatnonzero(failed), keys[failed]):
             left = methods if again[group[0]] else methods - {method}
-            self._refine(rows[group], left, float(targets[group].min()), _MAX_EFFORT)
+            self._refine(
+                rows[group], left, float(targets[group].min()), self.query.effort
+            )
 
     @cached_property
     def _enough(self) -> float:

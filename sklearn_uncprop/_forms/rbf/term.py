@@ -9,8 +9,10 @@ import numpy as np
 from ..._inputs import Axes
 from ..._typing import Array, Matrix
 from ..form import Term, dense
-from ..query import Estimate, Query
+from ..query import Estimate, Query, SobolQuery
+from .averaging import sobol_moments
 from .geometry import Expansion, Mixture
+from .principal_axes import are_perpendicular
 from .projection import project
 from .selection import mixture_moments
 
@@ -45,9 +47,21 @@ class RBFTerm(Term):
             return np.zeros((len(self.points), self.weights.shape[1]))
         return self.expansion(self.points)
 
+    def gradient(self) -> Array:
+        return self.slope @ self.expansion.gradient(self.points)
+
+    def keeps_axes_apart(self) -> bool:
+        return are_perpendicular(self.slope / self.length_scale)
+
     @classmethod
     def evaluate(cls, terms: Sequence["RBFTerm"], axes: Axes, query: Query) -> Estimate:
-        result = mixture_moments(_mixture(_merged(terms), axes), query)
+        merged = _merged(terms)
+        if isinstance(query, SobolQuery):
+            result = sobol_moments(
+                lambda rows: _mixture([t[rows] for t in merged], axes[rows]), query
+            )
+        else:
+            result, _ = mixture_moments(_mixture(merged, axes), query)
         for term in terms:
             if term.is_change:
                 result.mean -= term.expansion(term.points)

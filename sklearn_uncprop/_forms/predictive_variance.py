@@ -1,0 +1,80 @@
+"""A model's own predictive variance, and its expectation over the inputs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._containers import to_floats
+from .._inputs import Uncertainty
+from .._typing import Array
+from . import affine
+from .form import Form, dense
+from .moments import expansion_moments
+from .query import EPS, TraceQuery
+
+_TOLERANCE = 1e-9
+_SECOND_EFFORT = 2e8  # nanoseconds per row
+
+
+@dataclass(frozen=True)
+class PredictiveVariance:
+    """The function  scale · (constant + Σ factor · ‖form(e)‖²).
+
+    A GP's is k(x, x) − ‖L⁻¹ k(x)‖². Holding the square root L⁻¹, and never K⁻¹,
+    halves the digits that a badly conditioned K costs.
+    """
+
+    constant: float
+    squares: list[tuple[float, Form]]
+    scale: Array  # (k,)
+
+    def at_mean(self, rows: slice) -> tuple[Array, Array]:
+        """Return the value at e = 0, (N, k), and how far rounding may move it."""
+        total, rounding = np.float64(self.constant), 1e-9 * self.constant
+        for factor, form in self.squares:
+            values = form.at_mean(rows)
+            noise = 1e-9 * np.abs(values) + (
+                0 if form.rounding is None else form.rounding
+            )
+            total = total + factor * np.sum(values**2, axis=1, keepdims=True)
+            rounding += abs(factor) * np.sum(
+                noise * (2 * np.abs(values) + noise), axis=1, keepdims=True
+            )
+        return np.maximum(total, 0) * self.scale, rounding * self.scale
+
+    def expectation(self, uncertainty: Uncertainty, rows: slice) -> tuple[Array, Array]:
+        """Return the expectation, (N, k), and its estimated error."""
+        positions = np.arange(rows.start, rows.stop)
+        total, error, avoidable = self._summed(uncertainty, positions, TraceQuery())
+        # The terms cancel near the training data, and need more digits there.
+        again = np.flatnonzero(
+            avoidable > np.maximum(_TOLERANCE * total, error - avoidable)
+        )
+        if again.size:
+            strict = TraceQuery(strictness=1e-6, effort=_SECOND_EFFORT)
+            values, errors, _ = self._summed(uncertainty, positions[again], strict)
+            better = errors < error[again]
+            total[again[better]], error[again[better]] = values[better], errors[better]
+        return np.outer(total, self.scale), np.outer(error, self.scale)
+
+    def _summed(
+        self, uncertainty: Uncertainty, rows: Array, query: TraceQuery
+    ) -> tuple[Array, Array, Array]:
+        """Use E‖g‖² = ‖E g‖² + Σ Var g. Also return the error of the variances alone."""
+        uncertainty = uncertainty[rows]
+        total = np.full(len(rows), self.constant)
+        rounding, avoidable = EPS * total, np.zeros(len(rows))
+        for factor, whole in self.squares:
+            form = whole[rows]
+            if form.terms:
+                found = expansion_moments(form, uncertainty.axes, query)
+                mean, spread = found.mean, found.second[:, 0, 0]
+                avoidable += abs(factor) * found.error[:, 0]
+            else:
+                mean = to_floats(form.values)
+                spread = affine.total_variance(dense(form.slope), uncertainty)
+            square = np.sum(mean**2, axis=1) + spread
+            total += factor * square
+            noise = 2 * np.sqrt(mean**2 @ form.weight_squares()) + 4 * square
+            rounding += abs(factor) * EPS * noise
+        return total, rounding + avoidable, avoidable

@@ -1,0 +1,142 @@
+"""The predictive variance of Bayesian regressors: what ``return_std`` squares to."""
+
+import inspect
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sklearn
+from scipy.linalg import lapack
+
+from .._containers import to_floats
+from .._errors import UnsupportedModelError
+from .._forms import monomials
+from .._forms.form import Form
+from .._forms.polynomial import PolynomialTerm, check_size
+from .._forms.predictive_variance import PredictiveVariance
+from .._inputs.covariance import correlations, square_root
+from .._typing import Array, Data
+from .fitted import delegation
+from .kernel_expansions import KernelExpansion
+from .kernel_machines import libsvm_style_kernel
+from .kernels import kernel_object
+from .reading import Reading, name_of
+from .registry import Registry
+
+_VARIANCES = Registry()
+#: Until then the variance was computed from X itself, and not from X − X_offset_.
+_CENTRES_X = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 9)
+
+
+def _bayesian_model(estimator: Any) -> tuple[list[Any], Any]:
+    steps, model = delegation(estimator)
+    if "return_std" not in inspect.signature(model.predict).parameters:
+        raise UnsupportedModelError(
+            f"{name_of(model)} has no predictive variance. Leave model_uncertainty "
+            "False, or use GaussianProcessRegressor, BayesianRidge, ARDRegression or a "
+            "relevance vector machine."
+        )
+    return steps, model
+
+
+def predict_variance(estimator: Any, X: Data) -> Array:
+    """Ask the estimator itself, as (N, k)."""
+    steps, model = _bayesian_model(estimator)
+    for step in steps:
+        X = step.transform(X)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Predicted variances smaller than 0")
+        std = to_floats(model.predict(X, return_std=True)[1])
+    return std.reshape(X.shape[0], -1) ** 2
+
+
+def read_variance(estimator: Any, form: Form, reading: Reading) -> PredictiveVariance:
+    steps, model = _bayesian_model(estimator)
+    for step in steps:
+        form = reading.transformer(step, form)
+    return _VARIANCES.find(model)(model, form, reading)
+
+
+def _root(cov: Array) -> Array:
+    """Return R with R R' = cov, and at least one column."""
+    std = np.sqrt(np.maximum(np.diag(cov), 0))[None]
+    if not std.any():
+        return np.zeros((len(cov), 1))
+    return std.T * square_root(correlations(np.asarray(cov)[None], std))[0][0]
+
+
+@_VARIANCES.register("sklearn.linear_model", "BayesianRidge", "ARDRegression")
+def _bayesian_linear(model: Any, form: Form, reading: Reading) -> PredictiveVariance:
+    kept = np.ones(form.width, dtype=bool)
+    if hasattr(model, "threshold_lambda"):
+        kept = model.lambda_ < model.threshold_lambda
+    own = _root(model.sigma_)
+    root = np.zeros((form.width, own.shape[1]))
+    root[kept] = own
+    points = to_floats(form.values) - (model.X_offset_ if _CENTRES_X else 0)
+    rounding = 1e-6 * np.abs(points[:4]).max(axis=0) @ np.abs(root)
+    features = form.mapped(points @ root, root).allowing(rounding)
+    return PredictiveVariance(1 / model.alpha_, [(1.0, features)], np.ones(1))
+
+
+@_VARIANCES.register("sklearn.gaussian_process", "GaussianProcessRegressor")
+def _gaussian_process(model: Any, form: Form, reading: Reading) -> PredictiveVariance:
+    inverse, _ = lapack.dtrtri(model.L_, lower=1)
+    kernel, prior = (
+        kernel_object(model.kernel_),
+        kernel_object(model.kernel_, diagonal=True),
+    )
+    explained = KernelExpansion(model, kernel, model.X_train_, np.tril(inverse).T)
+    squares = [(-1.0, explained.form(form, reading))]
+    for degree in range(1, len(prior.powers)):
+        squares.append((prior.powers[degree], _norm_power(model, form, degree)))
+    n_outputs = model.alpha_.size // len(model.alpha_)
+    return PredictiveVariance(
+        prior.powers[0], squares, model._y_train_std**2 * np.ones(n_outputs)
+    )
+
+
+def _norm_power(model: Any, form: Form, degree: int) -> Form:
+    """Return monomials whose squares add up to (x·x)^degree."""
+    if degree == 1:
+        return replace(form, values=to_floats(form.values))
+    points, slope = form.as_argument(name_of(model))
+    check_size(name_of(model), form.width, len(slope), degree)
+    powers = monomials.exponents(form.width, degree)
+    top = powers.sum(axis=1) == degree
+    term = PolynomialTerm.of_powers(name_of(model), points, slope, powers[top])
+    term = term.mapped(np.diag(np.sqrt(monomials.orderings(form.width, degree)[top])))
+    return replace(form.exact(term.value()), terms=(term,) if slope.any() else ())
+
+
+def _relevance_vectors(
+    model: Any,
+    form: Form,
+    reading: Reading,
+    root: Array,
+    constant: Array | float,
+    scale: float,
+) -> PredictiveVariance:
+    kernel, centres = libsvm_style_kernel(model), model.relevance_vectors_
+    features = KernelExpansion(model, kernel, centres, root, constant, scale).form(
+        form, reading
+    )
+    # A covariance found by inversion is symmetric to a few digits only.
+    assert features.rounding is not None
+    features = features.allowing(1e5 * features.rounding)
+    return PredictiveVariance(1 / float(model.beta_), [(1.0, features)], np.ones(1))
+
+
+@_VARIANCES.register("fastrvm", "RVR")
+def _fastrvm(model: Any, form: Form, reading: Reading) -> PredictiveVariance:
+    return _relevance_vectors(model, form, reading, _root(model.covariance_), 0.0, 1.0)
+
+
+@_VARIANCES.register("sklearn_rvm.em_rvm", "EMRVR")
+def _sklearn_rvm(model: Any, form: Form, reading: Reading) -> PredictiveVariance:
+    root, first = _root(model.Sigma_), int(model.bias_used)
+    bias = root[:first].sum(axis=0)
+    return _relevance_vectors(
+        model, form, reading, root[first:], bias, 1 / model._scale
+    )

@@ -1,0 +1,77 @@
+"""Spreading rows over jobs changes no result."""
+
+import sys
+
+import joblib
+import numpy as np
+import pytest
+from cases import BY_NAME, FRAME
+from threadpoolctl import threadpool_info
+
+from sklearn_uncprop import MonteCarloPropagator, UncertaintyPropagator, _parallel
+
+SPREAD = {"a": np.linspace(0, 0.3, len(FRAME)), "c": 0.1}
+
+
+def both(**options):
+    model = BY_NAME["text_gp"].estimator
+    exact = UncertaintyPropagator(model, **options)
+    sampled = MonteCarloPropagator(model, n_samples=64, random_state=3, **options)
+    return [tuple(p.predict_moments(FRAME, X_std=SPREAD)) for p in (exact, sampled)]
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return both()
+
+
+def assert_same(found, expected):
+    np.testing.assert_allclose(found[0], expected[0], rtol=1e-9)
+    np.testing.assert_allclose(found[1], expected[1], rtol=1e-12)
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading"])
+def test_jobs(backend, serial):
+    with joblib.parallel_config(backend=backend):
+        assert_same(both(n_jobs=2), serial)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_dask_cluster(serial):
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        protocol="tcp://",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    )
+    with cluster, distributed.Client(cluster) as client:
+        with joblib.parallel_config(backend="dask"):
+            assert_same(both(n_jobs=-1), serial)
+        assert all(client.run(lambda: "sklearn_uncprop" in sys.modules).values())
+
+
+def blas_threads():
+    return {"threads": np.array([max(pool["num_threads"] for pool in threadpool_info())])}
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading"])
+def test_blas_is_not_oversubscribed(backend, monkeypatch):
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+    with joblib.parallel_config(backend=backend):
+        found = _parallel.collect_rows(blas_threads, lambda _: (), [slice(0, 1), slice(1, 2)], 2, 0)
+    assert found["threads"].max() <= max(1, joblib.cpu_count() // 2)
+
+
+def test_a_progress_bar(serial, capsys):
+    assert_same(both(verbose=1), serial)
+    assert capsys.readouterr().err.count("100%") >= 2
+
+
+def test_progress_lines_without_tqdm(serial, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "tqdm", None)
+    assert_same(both(verbose=1), serial)
+    assert "[Parallel(n_jobs=1)]: Done" in "".join(capsys.readouterr())
