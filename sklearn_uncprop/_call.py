@@ -35,5 +35,6 @@ class Call:
 def check_coverage(coverage: Any) -> None:
     if not isinstance(coverage, float | np.floating) or not 0 < coverage < 1:
         raise ValueError(
-            f"coverage must be a probability between 0 and 1, such as 0.95. Got {coverage!r}."
+            f"coverage must be a probability between 0 and 1, such as 0.95. "
+            f"Got {coverage!r}."
         )

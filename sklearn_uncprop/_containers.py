@@ -50,7 +50,7 @@ def to_floats(data: Data) -> Array:
         elif library(data) == "polars":
             data = data.to_numpy()
         elif isinstance(data, np.ma.MaskedArray):
-            data = data.astype(np.float64).filled(np.nan)
+            data = np.ma.filled(data.astype(np.float64), np.nan)
         data = np.asarray(data)
     if data.dtype == object:
         data = _number_or_nan(data)

@@ -165,12 +165,9 @@ class MonteCarloPropagator(BasePropagator):
             raise ValueError(
                 f"significant_digits must be a positive int. Got {digits!r}."
             )
-        state = self.random_state
-        rng = (
-            state
-            if isinstance(state, np.random.Generator)
-            else check_random_state(state)
-        )
+        rng = self.random_state
+        if not isinstance(rng, np.random.Generator):
+            rng = check_random_state(rng)
         entropy = int.from_bytes(rng.bytes(16), "little")
         total = None if count == "auto" else int(count)
         return Settings(total, self.sampler, digits, entropy, bool(model_uncertainty))

@@ -38,7 +38,7 @@ class UncertaintyPropagator(BasePropagator):
     >>> model = UncertaintyPropagator(SVR().fit(X, np.sin(X[:, 0])))
     >>> mean, var = model.predict_moments([[0.5], [1.5]], X_std=0.1)
     >>> np.sqrt(var).round(3)
-    array([0.083, 0.008])
+    array([0.075, 0.01 ])
     """
 
     def __init__(

@@ -33,6 +33,7 @@ from sklearn.model_selection import (
     RandomizedSearchCV,
 )
 from sklearn.multioutput import MultiOutputRegressor, RegressorChain
+from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.pipeline import make_pipeline as pipe
 from sklearn.svm import SVR, LinearSVR, NuSVR
@@ -78,8 +79,6 @@ class Case:
     #: Inputs that it must refuse: "non-normal" or "correlated".
     refuses: str | None = None
     has_model_variance: bool = False
-    #: Whether Gauss rules and differences through predict converge.
-    is_smooth: bool = True
 
     @property
     def X(self):
@@ -156,6 +155,11 @@ AFFINE = [
     Case("sparse_weights", lambda X, y: lm.SGDRegressor().fit(X, y).sparsify()),
     Case(
         "float32_weights", lambda X, y: lm.Ridge().fit(X.astype("f4"), y.astype("f4"))
+    ),
+    Case(
+        "identity_network",
+        MLPRegressor(hidden_layer_sizes=(5, 4), activation="identity", random_state=0),
+        outputs=2,
     ),
     Case("svr_linear", SVR(kernel="linear")),
     Case("svr_linear_sparse", SVR(kernel="linear"), is_sparse=True),

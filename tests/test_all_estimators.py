@@ -6,12 +6,14 @@ import warnings
 import numpy as np
 import pytest
 from cases import COLUMNS, STD, X, Y, gp, rbf_ridge
+from references.cells import Cells, thresholds, trees_in
 from references.quadrature import Grid, assert_agrees
 from sklearn import linear_model as lm
 from sklearn import preprocessing as pre
 from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
 from sklearn.decomposition import PCA
 from sklearn.ensemble import AdaBoostRegressor
+from sklearn.feature_selection import f_regression
 from sklearn.gaussian_process.kernels import RBF, DotProduct, Matern, RationalQuadratic
 from sklearn.impute import KNNImputer
 from sklearn.kernel_approximation import Nystroem
@@ -31,7 +33,16 @@ REQUIRED = {
     "transformer_list": [("scale", pre.StandardScaler()), ("rotate", PCA(2))],
     "dictionary": np.eye(3),
 }
-SMALL = {"n_components": 1, "k": 2, "n_clusters": 2, "n_estimators": 3, "perplexity": 5}
+SMALL = {
+    "n_components": 1,
+    "k": 2,
+    "n_clusters": 2,
+    "n_estimators": 3,
+    "perplexity": 5,
+    "param": 70,
+    "percentile": 70,
+    "max_bins": 20,
+}
 #: These take text, labels, dicts, images or one column, and never a table of numbers.
 NOT_FOR_TABLES = {
     *("DictVectorizer", "FeatureHasher", "HashingVectorizer", "PatchExtractor"),
@@ -48,6 +59,8 @@ def build(kind):
             options[name] = REQUIRED[name]
     if kind.__name__ == "RegressorChain":
         return kind(lm.Ridge())
+    if "score_func" in parameters:
+        options["score_func"] = f_regression
     if kind.__name__ == "MissingIndicator":
         return kind(features="all")
     if "Classifier" in kind.__name__ and "estimators" in options:
@@ -72,7 +85,11 @@ def assert_right_or_refused(model):
     except UnsupportedModelError as error:
         assert "MonteCarloPropagator" in str(error)  # noqa: PT017
         return
-    assert_agrees(result, Grid(row[:1], COLUMNS, ["uniform"] * 3, std=STD), model)
+    if trees_in(model):
+        grid = Cells(row[:1], COLUMNS, ["uniform"] * 3, STD, thresholds(model, row[:1]))
+    else:
+        grid = Grid(row[:1], COLUMNS, ["uniform"] * 3, std=STD)
+    assert_agrees(result, grid, model)
 
 
 def walk(kind):

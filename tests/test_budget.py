@@ -16,8 +16,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn_uncprop import RBFExpansion, UncertaintyPropagator
 from sklearn_uncprop._forms.rbf import averaging
 
-SMOOTH = [case for case in CASES if case.is_smooth]
-
 
 def differences(model, row, step=1e-2):
     """Return the gradient, (3, k), from a central difference of eighth order."""
@@ -33,13 +31,15 @@ def assert_sobol_agrees(budget, grid, model, row):
     axes = set(range(len(grid.shape)))
     for axis in axes:
         first = grid.conditional_variance(values, {axis}) / var
-        total = np.isfinite(var) - grid.conditional_variance(values, axes - {axis}) / var
+        total = (
+            np.isfinite(var) - grid.conditional_variance(values, axes - {axis}) / var
+        )
         np.testing.assert_allclose(budget.sobol_first[row, axis], first, atol=1e-8)
         np.testing.assert_allclose(budget.sobol_total[row, axis], total, atol=1e-8)
 
 
 @pytest.mark.parametrize("inputs", ["normal", "skewed", "correlated"])
-@over(SMOOTH)
+@over(CASES)
 def test_agrees_with_predict(case, inputs):
     inputs = "normal" if case.is_refused(inputs) else inputs
     model, rows, (ours, theirs) = case.estimator, case.rows(2), case.arguments(inputs)
@@ -48,9 +48,13 @@ def test_agrees_with_predict(case, inputs):
     assert budget.sensitivity.shape == (2, case.X.shape[1], *moments.var.shape[1:])
 
     gradient = differences(model, rows[1:])
-    np.testing.assert_allclose(budget.sensitivity[1, :3].reshape(3, -1), gradient, atol=1e-8)
+    np.testing.assert_allclose(
+        budget.sensitivity[1, :3].reshape(3, -1), gradient, atol=1e-8
+    )
     scaled = gradient * STD[:, None]
-    np.testing.assert_allclose(budget.contribution[1, :3].reshape(3, -1), scaled**2, atol=1e-9)
+    np.testing.assert_allclose(
+        budget.contribution[1, :3].reshape(3, -1), scaled**2, atol=1e-9
+    )
     lines = budget.contribution.sum(axis=1) + budget.correlation + budget.nonlinearity
     np.testing.assert_allclose(lines, moments.var, rtol=1e-9)
     np.testing.assert_allclose(budget.mean, moments.mean, rtol=1e-9)
@@ -63,9 +67,15 @@ def test_agrees_with_predict(case, inputs):
 
 
 @pytest.mark.parametrize("inputs", ["normal", "skewed"])
-@pytest.mark.parametrize("name", ["gp_two_outputs", "gp_anisotropic_sum", "gp_rbf_plus_dot"])
+@pytest.mark.parametrize(
+    "name", ["gp_two_outputs", "gp_anisotropic_sum", "gp_rbf_plus_dot"]
+)
 def test_sobol_indices_without_the_series(name, inputs, monkeypatch):
-    monkeypatch.setattr(averaging, "direct_costs", lambda *_: dict.fromkeys(averaging.available_methods(_[0]), 0))
+    monkeypatch.setattr(
+        averaging,
+        "direct_costs",
+        lambda *_: dict.fromkeys(averaging.available_methods(_[0]), 0),
+    )
     case = BY_NAME[name]
     rows, (ours, theirs) = case.rows(2), case.arguments(inputs)
     budget = UncertaintyPropagator(case.estimator).predict_budget(rows, **ours)
@@ -80,7 +90,9 @@ def test_sobol_indices_of_one_bump_in_many_wide_features():
     budget = model.predict_budget(np.zeros((1, 20)), X_std=np.sqrt(s))
     first = (ratios - 1) / (ratios.prod() - 1)
     np.testing.assert_allclose(budget.sobol_first[0], first, atol=1e-10)
-    np.testing.assert_allclose(budget.sobol_total[0], first * ratios.prod() / ratios, atol=1e-10)
+    np.testing.assert_allclose(
+        budget.sobol_total[0], first * ratios.prod() / ratios, atol=1e-10
+    )
 
 
 def test_ishigami():
@@ -89,12 +101,20 @@ def test_ishigami():
     sines = np.sin(data.T)
     y = sines[0] * (1 + 0.1 * data[:, 2] ** 4) + 7 * sines[1] ** 2
     kernel = ConstantKernel(100) * RBF([2.5, 1.4, 3.5])
-    model = GaussianProcessRegressor(kernel, alpha=1e-6, optimizer=None, normalize_y=True)
-    budget = UncertaintyPropagator(model.fit(data, y)).predict_budget([[0, 0, 0]], half_width=np.pi)
+    model = GaussianProcessRegressor(
+        kernel, alpha=1e-6, optimizer=None, normalize_y=True
+    )
+    budget = UncertaintyPropagator(model.fit(data, y)).predict_budget(
+        [[0, 0, 0]], half_width=np.pi
+    )
     one, two, both = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.08 * np.pi**8 / 225
     var = one + two + both
-    np.testing.assert_allclose(budget.sobol_first[0], np.array([one, two, 0]) / var, atol=2e-3)
-    np.testing.assert_allclose(budget.sobol_total[0], np.array([one + both, two, both]) / var, atol=2e-3)
+    np.testing.assert_allclose(
+        budget.sobol_first[0], np.array([one, two, 0]) / var, atol=2e-3
+    )
+    np.testing.assert_allclose(
+        budget.sobol_total[0], np.array([one + both, two, both]) / var, atol=2e-3
+    )
 
 
 @pytest.mark.parametrize("name", COMPARISON_LOSS)
@@ -103,14 +123,20 @@ def test_comparison_loss_shows_its_nonlinearity(name, data_directory):
     example = Example(data_directory, name)
     model = fitted(lambda a, b: 1e6 * (a**2 + b**2), 2, degree=2, scale=0.01)
     budget = UncertaintyPropagator(model).predict_budget(**example.arguments)
-    example.check("first-order u", np.sqrt(budget.var - budget.nonlinearity + 1e-20)[0].round(5))
-    assert budget.nonlinearity == pytest.approx(2500 * (1.81 if name.endswith(".9") else 1))
+    example.check(
+        "first-order u", np.sqrt(budget.var - budget.nonlinearity + 1e-20)[0].round(5)
+    )
+    assert budget.nonlinearity == pytest.approx(
+        2500 * (1.81 if name.endswith(".9") else 1)
+    )
 
 
 def test_exact_features_have_a_sensitivity_where_it_exists():
     model = BY_NAME["text_gp"].estimator
     budget = UncertaintyPropagator(model).predict_budget(FRAME[:1], X_std={"a": 0.1})
-    np.testing.assert_allclose(budget.sensitivity[0, :3], differences(model, FRAME[:1])[:, 0], atol=1e-8)
+    np.testing.assert_allclose(
+        budget.sensitivity[0, :3], differences(model, FRAME[:1])[:, 0], atol=1e-8
+    )
     assert np.isnan(budget.sensitivity[0, 3:]).all()  # text, and behind splines
     assert budget.feature_names == list(FRAME)
     assert budget.distribution == ["normal"] + ["exact"] * 4
@@ -131,14 +157,19 @@ def test_an_imputed_entry_contributes_nothing(marker):
 def test_no_uncertainty_at_all(name):
     model = BY_NAME[name].estimator
     budget = UncertaintyPropagator(model).predict_budget(X[:1], X_std=0)
-    assert not (budget.var.any() or budget.sobol_first.any())
-    np.testing.assert_allclose(budget.sensitivity[0].reshape(3, -1), differences(model, X[:1]), atol=1e-8)
+    assert not budget.var.any()
+    assert not budget.sobol_first.any()
+    np.testing.assert_allclose(
+        budget.sensitivity[0].reshape(3, -1), differences(model, X[:1]), atol=1e-8
+    )
 
 
 @pytest.mark.parametrize("target", [Y[:, 0], Y])
 def test_to_frame(target):
     table = pd.DataFrame(X, [f"s{i}" for i in range(len(X))], list("abc"))
-    model = UncertaintyPropagator(GaussianProcessRegressor(alpha=0.1).fit(table, target))
+    model = UncertaintyPropagator(
+        GaussianProcessRegressor(alpha=0.1).fit(table, target)
+    )
     budget = model.predict_budget(table, half_width={"a": 0.3, "c": 0.1})
     frame = budget.to_frame()
     sums = frame["contribution"].groupby(frame.index.names[:-1], sort=False).sum()

@@ -18,7 +18,9 @@ def test_an_affine_model_of_normal_inputs_is_exact(assume):
     model = wrapped("ridge_two_outputs")
     interval = model.predict_interval(X[:2], X_std=0.1, coverage=0.9, assume=assume)
     std = 0.1 * np.linalg.norm(model.estimator.coef_, axis=1)
-    np.testing.assert_allclose(tuple(interval), stats.norm.interval(0.9, model.predict(X[:2]), std))
+    np.testing.assert_allclose(
+        tuple(interval), stats.norm.interval(0.9, model.predict(X[:2]), std)
+    )
     assert (interval.method, interval.coverage) == ("exact", 0.9)
 
 
@@ -26,7 +28,9 @@ def test_the_additive_model(data_directory):
     """JCGM 101:2008, 9.2.2."""
     example = Example(data_directory, "jcgm101_9.2.2")
     model = UncertaintyPropagator(fitted(lambda *inputs: sum(inputs), 4))
-    example.check("95 % half-width about 0", model.predict_interval(**example.arguments).upper[0])
+    example.check(
+        "95 % half-width about 0", model.predict_interval(**example.arguments).upper[0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -39,7 +43,9 @@ def test_the_additive_model(data_directory):
 )
 def test_otherwise_the_caller_chooses(name, options, cause):
     model = wrapped(name)
-    with pytest.raises(UnsupportedModelError, match=f"{cause}.*'normal'.*'chebyshev'.*MonteCarlo"):
+    with pytest.raises(
+        UnsupportedModelError, match=f"{cause}.*'normal'.*'chebyshev'.*MonteCarlo"
+    ):
         model.predict_interval(X[:2], X_std=0.1, **options)
     moments = model.predict_moments(X[:2], X_std=0.1, **options)
     std = np.sqrt(moments.var if moments.total_var is None else moments.total_var)
@@ -51,7 +57,9 @@ def test_otherwise_the_caller_chooses(name, options, cause):
         np.testing.assert_allclose(moments.mean - interval.lower, factor * std)
 
 
-@pytest.mark.parametrize("fault", [{"coverage": 95}, {"coverage": 1.0}, {"assume": "student"}])
+@pytest.mark.parametrize(
+    "fault", [{"coverage": 95}, {"coverage": 1.0}, {"assume": "student"}]
+)
 def test_bad_options(fault):
     with pytest.raises(ValueError, match=f"{next(iter(fault))} must be"):
         wrapped("Ridge").predict_interval(X[:1], X_std=1, **fault)

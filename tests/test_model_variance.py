@@ -30,7 +30,9 @@ def test_agrees_with_quadrature(case, inputs):
     expected = grid.weights @ own_variance(case.estimator, grid.points)
     np.testing.assert_allclose(result.model_var[1], expected, rtol=1e-8)
     np.testing.assert_array_equal(result.total_var, result.var + result.model_var)
-    np.testing.assert_array_equal(result.var, predict_moments(case.estimator, rows, **ours).var)
+    np.testing.assert_array_equal(
+        result.var, predict_moments(case.estimator, rows, **ours).var
+    )
 
 
 @over(BAYESIAN)
@@ -39,7 +41,9 @@ def test_zero_uncertainty_gives_return_std(case):
     expected = own_variance(case.estimator, rows)
     exact = predict_moments(case.estimator, rows, X_std=0, model_uncertainty=True)
     np.testing.assert_array_equal(exact.model_var, expected)
-    nearly = predict_moments(case.estimator, rows, X_std=1e-9 * spread, model_uncertainty=True)
+    nearly = predict_moments(
+        case.estimator, rows, X_std=1e-9 * spread, model_uncertainty=True
+    )
     np.testing.assert_allclose(nearly.model_var, expected, rtol=1e-9)
 
 
@@ -69,7 +73,9 @@ def test_a_badly_conditioned_gp_is_right_or_warns(alpha, std):
     nodes, weights = standard_rule("normal", 60)
     with ctx.workprec(300):
         points = [arb(centres[5, 0]) + arb(std) * arb(z) for z in nodes]
-        kernel = arb_mat([[(-(x - c) * (x - c) / 2).exp() for x in points] for c in centres[:, 0]])
+        kernel = arb_mat(
+            [[(-(x - c) * (x - c) / 2).exp() for x in points] for c in centres[:, 0]]
+        )
         solved = np.array(arb_mat(model.L_.tolist()).solve(kernel).tolist())
         expected = weights @ [float(1 - column @ column) for column in solved.T]
     assert np.all(result.model_var >= 0)
@@ -83,7 +89,9 @@ def test_through_a_search_and_with_every_feature_pruned():
     np.testing.assert_allclose(result.model_var, 1 / search.best_estimator_.alpha_)
 
 
-@pytest.mark.parametrize("name", ["Ridge", "SVR", "text_linear", "voting", "scaled_target"])
+@pytest.mark.parametrize(
+    "name", ["Ridge", "SVR", "text_linear", "voting", "scaled_target"]
+)
 def test_other_models_refuse(name):
     case = BY_NAME[name]
     with pytest.raises(UnsupportedModelError, match="has no predictive variance"):

@@ -39,7 +39,9 @@ class Formula(RegressorMixin, BaseEstimator):
 
 
 def sampled(model, n_samples=2**14, **options):
-    return MonteCarloPropagator(model, n_samples=n_samples, **{"random_state": 0} | options)
+    return MonteCarloPropagator(
+        model, n_samples=n_samples, **{"random_state": 0} | options
+    )
 
 
 def assert_within_errors(result, exact):
@@ -67,7 +69,8 @@ def test_agrees_with_the_exact_result(name, inputs):
 
 
 @pytest.mark.parametrize(
-    "convert", [sparse.csr_array, sparse.csr_matrix, np.ndarray.tolist, pl.DataFrame, np.int64]
+    "convert",
+    [sparse.csr_array, sparse.csr_matrix, np.ndarray.tolist, pl.DataFrame, np.int64],
 )
 @pytest.mark.parametrize("X_std", [STD, [0, 0.2, 0]])
 def test_containers(convert, X_std):
@@ -79,8 +82,12 @@ def test_containers(convert, X_std):
 
 @pytest.mark.parametrize("marker", [np.nan, -999])
 def test_an_imputed_entry_is_exact(marker):
-    model = make_pipeline(SimpleImputer(missing_values=marker), KNeighborsRegressor()).fit(X, Y)
-    result = sampled(model, 256).predict_moments([[marker, 0, 0], [0, 0, 0]], X_std=[1, 0, 0])
+    model = make_pipeline(
+        SimpleImputer(missing_values=marker), KNeighborsRegressor()
+    ).fit(X, Y)
+    result = sampled(model, 256).predict_moments(
+        [[marker, 0, 0], [0, 0, 0]], X_std=[1, 0, 0]
+    )
     assert not result.var[0].any()
     assert result.var[1].all()
 
@@ -99,15 +106,17 @@ def test_the_standard_errors_are_honest(sampler, n_samples):
     misses, errors = np.split(np.array(scores), 2, axis=1)
     ratio = np.sqrt(np.mean(misses**2, axis=0) / np.mean(errors**2, axis=0))
     assert np.all((ratio > 0.75) & (ratio < 1.3))
-    assert np.all(np.abs(misses.mean(axis=0)) < 4 * misses.std(axis=0) / len(misses) ** 0.5)
+    assert np.all(
+        np.abs(misses.mean(axis=0)) < 4 * misses.std(axis=0) / len(misses) ** 0.5
+    )
 
 
 @pytest.mark.parametrize("shortest", [False, True])
 def test_the_errors_of_the_limits_are_honest(shortest):
     results = [
-        sampled(Formula(lambda a: a), 2**15, sampler="random", random_state=seed).predict_interval(
-            [[0]], X_std=1, shortest=shortest
-        )
+        sampled(
+            Formula(lambda a: a), 2**15, sampler="random", random_state=seed
+        ).predict_interval([[0]], X_std=1, shortest=shortest)
         for seed in range(60)
     ]
     misses = np.array([result.upper - stats.norm.isf(0.025) for result in results])
@@ -118,7 +127,8 @@ def test_the_errors_of_the_limits_are_honest(shortest):
 def test_sobol_points_beat_plain_sampling():
     model = BY_NAME["SVR"].estimator
     sobol, plain = (
-        sampled(model, sampler=name).predict_moments(X[:1], X_std=0.1) for name in ("sobol", "random")
+        sampled(model, sampler=name).predict_moments(X[:1], X_std=0.1)
+        for name in ("sobol", "random")
     )
     assert sobol.mean_error < plain.mean_error / 10
 
@@ -132,7 +142,9 @@ def test_auto_draws_what_each_row_needs():
 
 def test_the_cap_warns_once(monkeypatch):
     monkeypatch.setattr(estimates, "MAX_SAMPLES", 2**16)
-    propagator = sampled(Formula(lambda a: a), "auto", sampler="random", significant_digits=5)
+    propagator = sampled(
+        Formula(lambda a: a), "auto", sampler="random", significant_digits=5
+    )
     with pytest.warns(PrecisionWarning, match="2 of 2 rows.*65,536") as seen:
         result = propagator.predict_moments([[0], [1]], X_std=1)
     assert [warning.filename for warning in seen] == [__file__]
@@ -154,7 +166,9 @@ def test_zero_uncertainty_gives_predict():
 
 
 def test_the_function_uses_the_propagator_that_a_pipeline_ends_in():
-    pipeline = make_pipeline(StandardScaler(), sampled(SVR(), 4096)).fit(10 * X, Y[:, 0])
+    pipeline = make_pipeline(StandardScaler(), sampled(SVR(), 4096)).fit(
+        10 * X, Y[:, 0]
+    )
     result = predict_moments(pipeline, 10 * X[:2], X_std=1)
     plain = make_pipeline(StandardScaler(), SVR()).fit(10 * X, Y[:, 0])
     assert list(result.n_samples) == [4096] * 2
@@ -162,15 +176,22 @@ def test_the_function_uses_the_propagator_that_a_pipeline_ends_in():
 
 
 def test_model_uncertainty():
-    model, options = BY_NAME["text_gp"].estimator, {"X_std": {"a": 0.3}, "model_uncertainty": True}
+    model, options = (
+        BY_NAME["text_gp"].estimator,
+        {"X_std": {"a": 0.3}, "model_uncertainty": True},
+    )
     exact = predict_moments(model, FRAME[:2], **options)
     result = sampled(model).predict_moments(FRAME[:2], **options)
     np.testing.assert_allclose(result.model_var, exact.model_var, rtol=2e-3)
-    lower, upper = sampled(model, 2**17).predict_interval(FRAME[:1], **options | {"X_std": 0})
+    lower, upper = sampled(model, 2**17).predict_interval(
+        FRAME[:1], **options | {"X_std": 0}
+    )
     std = model.predict(FRAME[:1], return_std=True)[1]
     np.testing.assert_allclose(upper - lower, 2 * 1.96 * std, rtol=0.02)
     with pytest.raises(UnsupportedModelError, match="SVR has no predictive variance"):
-        sampled(BY_NAME["SVR"].estimator).predict_moments(X[:1], X_std=1, model_uncertainty=True)
+        sampled(BY_NAME["SVR"].estimator).predict_moments(
+            X[:1], X_std=1, model_uncertainty=True
+        )
 
 
 @pytest.mark.parametrize("clause", [2, 3, 4])
@@ -178,13 +199,17 @@ def test_additive_model(clause, data_directory):
     """JCGM 101:2008, 9.2."""
     example = Example(data_directory, f"jcgm101_9.2.{clause}")
     propagator = sampled(Formula(lambda *inputs: sum(inputs)), 2**22)
-    example.check("u", propagator.predict_moments(**example.arguments).std[0], exact=False)
+    example.check(
+        "u", propagator.predict_moments(**example.arguments).std[0], exact=False
+    )
     lower, upper = propagator.predict_interval(**example.arguments)
     example.check("95 % half-width about 0", (upper - lower)[0] / 2, exact=False)
 
 
 def mass(reference, difference, air, weight, standard):
-    return (reference + difference) * (1 + (air - 1.2) * (1 / weight - 1 / standard)) - 100_000
+    return (reference + difference) * (
+        1 + (air - 1.2) * (1 / weight - 1 / standard)
+    ) - 100_000
 
 
 @pytest.mark.parametrize("name", ["jcgm101_9.3", *COMPARISON_LOSS])
@@ -195,23 +220,39 @@ def test_mass_calibration_and_comparison_loss(name, data_directory):
     propagator = sampled(Formula(function), 2**21)
     result = propagator.predict_moments(**example.arguments)
     lower, upper = propagator.predict_interval(**example.arguments, shortest=True)
-    found = {"mean": result.mean, "u": result.std, "shortest 95 % low": lower, "shortest 95 % high": upper}
+    found = {
+        "mean": result.mean,
+        "u": result.std,
+        "shortest 95 % low": lower,
+        "shortest 95 % high": upper,
+    }
     for quantity, value in found.items():
         example.check(quantity, value[0], exact=False)
 
 
 def test_intervals_of_a_chi_squared_variable():
-    propagator = sampled(Formula(lambda a, b: np.column_stack([a**2 + b**2, a])), "auto")
+    propagator = sampled(
+        Formula(lambda a, b: np.column_stack([a**2 + b**2, a])), "auto"
+    )
     symmetric = propagator.predict_interval([[0, 0]], X_std=1, coverage=0.9)
     expected = np.transpose([stats.chi2(2).interval(0.9), stats.norm.interval(0.9)])
     np.testing.assert_allclose(np.vstack(tuple(symmetric)), expected, atol=0.05)
-    lower, upper = propagator.predict_interval([[0, 0]], X_std=1, coverage=0.9, shortest=True)
-    assert (lower[0, 0], upper[0, 0]) == pytest.approx((0, stats.chi2(2).ppf(0.9)), abs=0.05)
+    lower, upper = propagator.predict_interval(
+        [[0, 0]], X_std=1, coverage=0.9, shortest=True
+    )
+    assert (lower[0, 0], upper[0, 0]) == pytest.approx(
+        (0, stats.chi2(2).ppf(0.9)), abs=0.05
+    )
 
 
 @pytest.mark.parametrize(
     "fault",
-    [{"n_samples": 5}, {"n_samples": 1e5}, {"sampler": "halton"}, {"significant_digits": 0}],
+    [
+        {"n_samples": 5},
+        {"n_samples": 1e5},
+        {"sampler": "halton"},
+        {"significant_digits": 0},
+    ],
 )
 def test_bad_settings(fault):
     with pytest.raises(ValueError, match=f"{next(iter(fault))} must be"):
@@ -224,6 +265,8 @@ def test_bad_calls():
     with pytest.raises(ValueError, match="coverage must be a probability"):
         sampled(Formula(abs)).predict_interval([[0]], X_std=1, coverage=95)
     with pytest.raises(ValueError, match="Only normal features may be correlated"):
-        sampled(Formula(np.add)).predict_moments([[0, 0]], [[1, 0.5], [0.5, 1]], dist="uniform")
+        sampled(Formula(np.add)).predict_moments(
+            [[0, 0]], [[1, 0.5], [0.5, 1]], dist="uniform"
+        )
     with np.errstate(invalid="ignore"), pytest.raises(ValueError, match=r"row 1 .*NaN"):
         sampled(Formula(np.sqrt)).predict_moments([[100], [1]], X_std=1)

@@ -54,7 +54,9 @@ def test_a_dask_cluster(serial):
 
 
 def blas_threads():
-    return {"threads": np.array([max(pool["num_threads"] for pool in threadpool_info())])}
+    return {
+        "threads": np.array([max(pool["num_threads"] for pool in threadpool_info())])
+    }
 
 
 @pytest.mark.parametrize("backend", ["loky", "threading"])
@@ -62,7 +64,9 @@ def test_blas_is_not_oversubscribed(backend, monkeypatch):
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         monkeypatch.delenv(name, raising=False)
     with joblib.parallel_config(backend=backend):
-        found = _parallel.collect_rows(blas_threads, lambda _: (), [slice(0, 1), slice(1, 2)], 2, 0)
+        found = _parallel.collect_rows(
+            blas_threads, lambda _: (), [slice(0, 1), slice(1, 2)], 2, 0
+        )
     assert found["threads"].max() <= max(1, joblib.cpu_count() // 2)
 
 

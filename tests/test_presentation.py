@@ -11,7 +11,12 @@ from hypothesis import strategies as st
 from matplotlib import pyplot
 from sklearn.linear_model import LinearRegression
 
-from sklearn_uncprop import BudgetDisplay, MonteCarloPropagator, UncertaintyPropagator, predict_moments
+from sklearn_uncprop import (
+    BudgetDisplay,
+    MonteCarloPropagator,
+    UncertaintyPropagator,
+    predict_moments,
+)
 
 IDENTITY = LinearRegression().fit([[0], [1]], [0, 1])
 IDENTITY.coef_, IDENTITY.intercept_ = np.ones(1), 0.0
@@ -49,7 +54,9 @@ def test_printed_numbers_are_within_half_a_digit(ratio, leading, power):
 
 
 def test_long_results_are_abbreviated():
-    result = predict_moments(BY_NAME["gp_two_outputs"].estimator, X, X_std=0.1, model_uncertainty=True)
+    result = predict_moments(
+        BY_NAME["gp_two_outputs"].estimator, X, X_std=0.1, model_uncertainty=True
+    )
     lines = repr(result).splitlines()
     assert (len(lines), lines[0], lines[5]) == (10, "Moments (exact), 70 rows", "...")
     assert lines[-1].startswith("69")
@@ -88,13 +95,17 @@ def test_the_plot(budget):
     display.figure_.canvas.draw()  # fails if a $ is read as mathematics
     labels = [label.get_text() for label in display.ax_.get_yticklabels()]
     assert labels == [NAMES[1], NAMES[2], NAMES[0], "(correlations)"]
-    np.testing.assert_allclose(display.bars_.datavalues, np.array([9, 4, 1, -7.2]) / 0.068)
+    np.testing.assert_allclose(
+        display.bars_.datavalues, np.array([9, 4, 1, -7.2]) / 0.068
+    )
 
 
 def test_from_estimator_draws_on_given_axes():
     _, ax = pyplot.subplots()
     model = BY_NAME["gp_two_outputs"].estimator
-    display = BudgetDisplay.from_estimator(model, X[:2], X_std=[1, 0, 1], output=1, kind="sobol_total", ax=ax)
+    display = BudgetDisplay.from_estimator(
+        model, X[:2], X_std=[1, 0, 1], output=1, kind="sobol_total", ax=ax
+    )
     assert display.ax_ is ax
     expected = np.sort(100 * display.budget.sobol_total[0, [0, 2], 1])[::-1]
     np.testing.assert_allclose(display.bars_.datavalues, expected)
@@ -102,7 +113,11 @@ def test_from_estimator_draws_on_given_axes():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"row": 5}, "from 0 to 4"), ({"kind": "pie"}, "kind must be"), ({"kind": "sobol_first"}, "Correlated")],
+    [
+        ({"row": 5}, "from 0 to 4"),
+        ({"kind": "pie"}, "kind must be"),
+        ({"kind": "sobol_first"}, "Correlated"),
+    ],
 )
 def test_bad_plot_options(budget, options, message):
     with pytest.raises(ValueError, match=message):

@@ -2,6 +2,7 @@
 
 import os
 import time
+import tracemalloc
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,6 +30,15 @@ def seconds(function, budget=1.0):
         function()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def peak_megabytes(function):
+    """Return the most memory that a call allocates at once, its result included."""
+    tracemalloc.start()
+    function()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 @dataclass

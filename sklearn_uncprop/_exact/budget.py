@@ -35,12 +35,14 @@ def exact_budget(call: Call) -> Budget:
     for column, marginal in zip(uncertainty.columns, uncertainty.marginals):
         distribution[column] = marginal.name
     std = found.pop("std")
-    fields = {"sobol_first": None, "sobol_total": None} | like_predict(found, is_vector)
+    fields = like_predict(found, is_vector)
     return Budget(
         feature_names=table.names or [f"x{i}" for i in range(n_features)],
         distribution=distribution,
         estimate=estimate,
         standard_uncertainty=std,
+        sobol_first=fields.pop("sobol_first", None),
+        sobol_total=fields.pop("sobol_total", None),
         _index=table.index,
         **fields,
     )

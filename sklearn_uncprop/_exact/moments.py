@@ -33,11 +33,8 @@ def _moments(model_uncertainty: bool, block: Block) -> dict[str, Array]:
     mean, cov, error = estimate.mean, estimate.second, estimate.error
     for rows, X, inside in block.exact_rows():
         values = to_floats(block.estimator.predict(X))
-        mean[rows], cov[rows], error[rows] = (
-            values.reshape(len(values), -1)[inside],
-            0,
-            0,
-        )
+        mean[rows] = values.reshape(len(values), -1)[inside]
+        cov[rows] = error[rows] = 0
     error = relative_error(error, cov.diagonal(axis1=1, axis2=2))
     return found | {"mean": mean, "cov": cov, "error": error}
 
@@ -72,9 +69,8 @@ def exact_interval(
     found, is_vector = propagate(partial(_interval, assume, model_uncertainty), call)
     check_precision(found, "mean", "cov", "model_var")
 
-    var = np.maximum(found["cov"].diagonal(axis1=1, axis2=2), 0) + found.get(
-        "model_var", 0
-    )
+    var = np.maximum(found["cov"].diagonal(axis1=1, axis2=2), 0)
+    var += found.get("model_var", 0)
     if assume == "chebyshev":
         method, factor = assume, (1 - coverage) ** -0.5
     else:
@@ -99,10 +95,10 @@ def _interval(
     obstacle = _why_not_normal(block, model_uncertainty)
     if obstacle and assume is None:
         raise UnsupportedModelError(
-            f"Two moments do not fix this prediction's distribution, because {obstacle}. "
-            "Pass assume='normal' to treat it as normal, or assume='chebyshev' for a "
-            "wider interval that holds for any distribution. MonteCarloPropagator "
-            "finds the interval without an assumption."
+            f"Two moments do not fix this prediction's distribution, because "
+            f"{obstacle}. Pass assume='normal' to treat it as normal, or "
+            "assume='chebyshev' for a wider interval that holds for any distribution. "
+            "MonteCarloPropagator finds the interval without an assumption."
         )
     is_normal = np.full(block.X.shape[0], obstacle is None)
     return _moments(model_uncertainty, block) | {"is_normal": is_normal}
@@ -115,13 +111,10 @@ def _why_not_normal(block: Block, model_uncertainty: bool) -> str | None:
         return None
     if form.terms:
         return f"{form.terms[0].source} is not affine"
-    for marginal, size in zip(
-        uncertainty.marginals, np.ravel(abs(form.slope).sum(axis=1))
-    ):
+    sizes = np.ravel(abs(form.slope).sum(axis=1))
+    for marginal, size in zip(uncertainty.marginals, sizes):
         if size and not marginal.is_normal:
             return f"an input is {marginal.name}"
-    return (
-        "the model's own variance changes with the inputs"
-        if model_uncertainty
-        else None
-    )
+    if model_uncertainty:
+        return "the model's own variance changes with the inputs"
+    return None

@@ -84,7 +84,8 @@ class Form:
     def uncertain(self) -> Array:
         """Mark the outputs that depend on the deviations, (p,)."""
         matrices = [self.slope, *(term.weights for term in self.terms)]
-        return sum(np.ravel(abs(matrix).sum(axis=0)) for matrix in matrices) != 0
+        sizes = [np.ravel(abs(matrix).sum(axis=0)) for matrix in matrices]
+        return sum(sizes[1:], sizes[0]) != 0
 
     def mapped(self, values: Data, matrix: Matrix) -> "Form":
         """Apply the affine map with this linear part, which took us to ``values``."""
@@ -92,6 +93,12 @@ class Form:
         kept = tuple(term for term in terms if abs(term.weights).sum() != 0)
         rounding = None if self.rounding is None else self.rounding @ abs(matrix)
         return Form(values, self.slope @ matrix, kept, rounding)
+
+    def plus(self, term: Term) -> "Form":
+        """Add a term to numeric values; one that no deviation reaches is a constant."""
+        if term.slope.any():
+            return replace(self, terms=(*self.terms, term))
+        return replace(self, values=self.values + term.at_mean())
 
     def allowing(self, rounding: Array) -> "Form":
         earlier = 0 if self.rounding is None else self.rounding

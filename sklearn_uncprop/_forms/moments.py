@@ -36,7 +36,7 @@ def expansion_moments(form: Form, axes: Axes, query: Query) -> Estimate:
             )
 
     slope = dense(form.slope)
-    total = Estimate.zeros(*values.shape, query)
+    total = Estimate.zeros(len(values), form.width, query)
     total.mean += values
     if polynomials or slope.any():
         part = PolynomialPart(slope, polynomials)

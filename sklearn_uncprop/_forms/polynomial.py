@@ -63,9 +63,14 @@ class PolynomialTerm(Term):
 
     @classmethod
     def of_kernel(
-        cls, source: str, points: Array, slope: Array, vectors: Array, dual: Array,
+        cls,
+        source: str,
+        points: Array,
+        slope: Array,
+        vectors: Array,
+        dual: Array,
         degree: int,
-    ) -> "PolynomialTerm":  # fmt: skip
+    ) -> "PolynomialTerm":
         """Expand Σ_i dual_i (vectors_i · (1, y))^degree by the multinomial theorem."""
         check_size(source, points.shape[1], len(slope), degree)
         orderings = monomials.orderings(points.shape[1], degree)[:, None]

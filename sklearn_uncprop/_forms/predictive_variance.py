@@ -30,16 +30,15 @@ class PredictiveVariance:
 
     def at_mean(self, rows: slice) -> tuple[Array, Array]:
         """Return the value at e = 0, (N, k), and how far rounding may move it."""
-        total, rounding = np.float64(self.constant), 1e-9 * self.constant
+        total = np.full((1, 1), self.constant)
+        rounding = 1e-9 * total
         for factor, form in self.squares:
             values = form.at_mean(rows)
-            noise = 1e-9 * np.abs(values) + (
-                0 if form.rounding is None else form.rounding
-            )
+            sizes = np.abs(values)
+            noise = 1e-9 * sizes + (0 if form.rounding is None else form.rounding)
             total = total + factor * np.sum(values**2, axis=1, keepdims=True)
-            rounding += abs(factor) * np.sum(
-                noise * (2 * np.abs(values) + noise), axis=1, keepdims=True
-            )
+            drift = np.sum(noise * (2 * sizes + noise), axis=1, keepdims=True)
+            rounding = rounding + abs(factor) * drift
         return np.maximum(total, 0) * self.scale, rounding * self.scale
 
     def expectation(self, uncertainty: Uncertainty, rows: slice) -> tuple[Array, Array]:
@@ -60,7 +59,7 @@ class PredictiveVariance:
     def _summed(
         self, uncertainty: Uncertainty, rows: Array, query: TraceQuery
     ) -> tuple[Array, Array, Array]:
-        """Use E‖g‖² = ‖E g‖² + Σ Var g. Also return the error of the variances alone."""
+        """Use E‖g‖² = ‖E g‖² + Σ Var g. Also return the variances' own error."""
         uncertainty = uncertainty[rows]
         total = np.full(len(rows), self.constant)
         rounding, avoidable = EPS * total, np.zeros(len(rows))

@@ -17,7 +17,7 @@ def variance_shares(form: Form, axes: Axes) -> Estimate:
     if all(term.keeps_axes_apart() for term in form.terms):
         return expansion_moments(form, axes, SobolQuery(n_axes=n_axes))
 
-    # Var(E[f | kept]) is the covariance of f with a copy whose other inputs are drawn anew.
+    # Var(E[f | kept]) is f's covariance with a copy whose other inputs are drawn anew.
     whole, k = expansion_moments(form, axes, Query()), form.width
     doubled = Axes(np.hstack([axes.std] * 2), None, axes.marginals * 2)
     original = _on_doubled_axes(form, np.ones(n_axes, dtype=bool))

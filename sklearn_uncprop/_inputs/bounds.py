@@ -22,7 +22,7 @@ def half_widths_from_bounds(bounds: Any, table: Table) -> Array:
         raise ValueError(f"{_FORM} Got {len(bounds)} items; or use half_width.")
     lower, given = per_entry(bounds[0], table, "bounds[0]")
     upper, upper_given = per_entry(bounds[1], table, "bounds[1]")
-    for column in np.flatnonzero(given != upper_given):
+    for column in np.flatnonzero(given != upper_given).tolist():
         raise ValueError(
             f"bounds has only one limit for {table.feature(column)}. Give both."
         )

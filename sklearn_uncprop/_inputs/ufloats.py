@@ -20,9 +20,8 @@ def split_ufloats(X: Data) -> tuple[Data, Array] | None:
     elif not isinstance(X, list | tuple | np.ndarray) or np.asarray(X).dtype != object:
         return None
     entries = np.array(X, dtype=object)
-    uncertain = np.vectorize(lambda x: isinstance(x, package.UFloat), otypes=[bool])(
-        entries
-    )
+    is_ufloat = np.vectorize(lambda x: isinstance(x, package.UFloat), otypes=[bool])
+    uncertain = is_ufloat(entries)
     if entries.ndim != 2 or not uncertain.any():
         return None
 

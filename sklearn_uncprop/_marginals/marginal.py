@@ -147,7 +147,7 @@ class Marginal:
         """Return nodes z_q, weights w_q, and the projector P[j, q] = w_q ψ_j(z_q)."""
         if count not in self._gauss_rules:
             a, b = self.recurrence
-            size = min(count, np.count_nonzero(b) + 1)
+            size = min(count, int(np.count_nonzero(b)) + 1)
             nodes = linalg.eigvalsh_tridiagonal(a[:size], b[: size - 1])
             values = self.polynomials(nodes, count - 1)
             # Christoffel's formula keeps tiny weights accurate; eigenvectors do not.

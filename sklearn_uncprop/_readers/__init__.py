@@ -4,7 +4,15 @@ This is the only code that knows scikit-learn's fitted attributes, private ones
 included. Importing a module registers its readers.
 """
 
-from . import affine_regressors, composition, kernel_machines, transformers, wrappers
+from . import (
+    affine_regressors,
+    composition,
+    kernel_machines,
+    networks,
+    transformers,
+    tree_ensembles,
+    wrappers,
+)
 from .fitted import final_propagator, is_fitted
 from .inspection import imputed_entries, rows_per_predict
 from .reading import Reading
@@ -18,9 +26,11 @@ __all__ = [
     "imputed_entries",
     "is_fitted",
     "kernel_machines",
+    "networks",
     "predict_variance",
     "read_variance",
     "rows_per_predict",
     "transformers",
+    "tree_ensembles",
     "wrappers",
 ]

@@ -84,10 +84,8 @@ def read_column_transformer(whole: Any, form: Form, reading: Reading) -> Form:
 
 def _current_positions(whole: Any, fitted: list[int], form: Form) -> Array:
     """ColumnTransformer matches a frame's columns by name, whatever their order."""
-    labels, names = (
-        column_labels(form.values),
-        getattr(whole, "feature_names_in_", None),
-    )
+    labels = column_labels(form.values)
+    names = getattr(whole, "feature_names_in_", None)
     if labels is None or names is None or not all(isinstance(x, str) for x in labels):
         return np.array(fitted, dtype=np.intp)
     places = {label: i for i, label in enumerate(labels)}

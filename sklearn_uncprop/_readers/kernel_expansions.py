@@ -79,10 +79,8 @@ class KernelExpansion:
         # scikit-learn expands ‖x − c‖², and so rounds in proportion to ‖x‖².
         growth = 1 + np.square(points[:4] / length_scale).sum(axis=1).max()
         rounding = _ROUNDING * growth * np.abs(term.expansion.weights).sum(axis=0)
-        if not slope.any():
-            return form.exact(term.at_mean()).allowing(rounding)
         zero = form.exact(np.zeros((len(points), self.dual.shape[1])))
-        return Form(zero.values, zero.slope, (term,), rounding)
+        return zero.plus(term).allowing(rounding)
 
     def _power(self, form: Form, points: Data, degree: int) -> Form:
         """Build Σ_i dual_i (shift + x·c_i)^degree."""
@@ -106,8 +104,7 @@ class KernelExpansion:
         points, slope = form.as_argument(source)
         vectors = np.column_stack([np.full(len(dual), shift), dense(centres)])
         term = PolynomialTerm.of_kernel(source, points, slope, vectors, dual, degree)
-        exact = form.exact(term.value())
-        return Form(exact.values, exact.slope, (term,) if slope.any() else (), rounding)
+        return form.exact(term.value()).plus(term).allowing(rounding)
 
 
 def _is_near_a_centre(term: RBFTerm) -> bool:

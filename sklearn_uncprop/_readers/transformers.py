@@ -142,9 +142,8 @@ def read_inverse_identity(step: Any, form: Form, reading: Reading) -> Form:
 
 
 def is_numeric_marker(missing_values: Any) -> bool:
-    return isinstance(missing_values, int | float | np.number) and not np.isnan(
-        missing_values
-    )
+    is_number = isinstance(missing_values, int | float | np.number)
+    return is_number and not np.isnan(missing_values)
 
 
 def _missing(step: Any, form: Form, columns: Array) -> Array:
@@ -202,7 +201,8 @@ def read_polynomial_features(step: Any, form: Form, reading: Reading) -> Form:
 
 @TRANSFORMERS.register("sklearn.kernel_approximation", "Nystroem")
 def read_nystroem(step: Any, form: Form, reading: Reading) -> Form:
-    options = {"gamma": None, "degree": 3, "coef0": 1} | (step.kernel_params or {})
+    options: dict[str, Any] = {"gamma": None, "degree": 3, "coef0": 1}
+    options |= step.kernel_params or {}
     options |= {
         key: getattr(step, key)
         for key in options
@@ -213,18 +213,13 @@ def read_nystroem(step: Any, form: Form, reading: Reading) -> Form:
         name_of(step), step.kernel, gamma, options["degree"], options["coef0"]
     )
     dual = np.asarray(step.normalization_.T, dtype=np.float64)
-    result = KernelExpansion(step, kernel, step.components_, dual).read(
-        form, reading, "transform"
-    )
+    expansion = KernelExpansion(step, kernel, step.components_, dual)
+    result = expansion.read(form, reading, "transform")
     assert result.rounding is not None
 
     values = transformed(step, form)
-    verify(
-        step,
-        result.at_mean(slice(1)),
-        to_floats(take_rows(values, slice(1))),
-        result.rounding,
-    )
+    first = to_floats(take_rows(values, slice(1)))
+    verify(step, result.at_mean(slice(1)), first, result.rounding)
     terms = (
         replace(t, is_change=True) if isinstance(t, RBFTerm) else t
         for t in result.terms

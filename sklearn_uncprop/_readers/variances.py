@@ -83,10 +83,8 @@ def _bayesian_linear(model: Any, form: Form, reading: Reading) -> PredictiveVari
 @_VARIANCES.register("sklearn.gaussian_process", "GaussianProcessRegressor")
 def _gaussian_process(model: Any, form: Form, reading: Reading) -> PredictiveVariance:
     inverse, _ = lapack.dtrtri(model.L_, lower=1)
-    kernel, prior = (
-        kernel_object(model.kernel_),
-        kernel_object(model.kernel_, diagonal=True),
-    )
+    kernel = kernel_object(model.kernel_)
+    prior = kernel_object(model.kernel_, diagonal=True)
     explained = KernelExpansion(model, kernel, model.X_train_, np.tril(inverse).T)
     squares = [(-1.0, explained.form(form, reading))]
     for degree in range(1, len(prior.powers)):
@@ -107,7 +105,7 @@ def _norm_power(model: Any, form: Form, degree: int) -> Form:
     top = powers.sum(axis=1) == degree
     term = PolynomialTerm.of_powers(name_of(model), points, slope, powers[top])
     term = term.mapped(np.diag(np.sqrt(monomials.orderings(form.width, degree)[top])))
-    return replace(form.exact(term.value()), terms=(term,) if slope.any() else ())
+    return form.exact(term.value()).plus(term)
 
 
 def _relevance_vectors(

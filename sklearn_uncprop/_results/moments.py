@@ -80,16 +80,9 @@ class Moments:
         frame : pandas.DataFrame
             A column per quantity; with several outputs, per quantity and output.
         """
-        names = (
-            "mean",
-            "var",
-            "std",
-            "model_var",
-            "total_var",
-            "mean_error",
-            "var_error",
-        )
-        columns = {name: getattr(self, name) for name in (*names, "n_samples")}
+        names = ["mean", "var", "std", "model_var", "total_var"]
+        names += ["mean_error", "var_error", "n_samples"]
+        columns = {name: getattr(self, name) for name in names}
         return data_frame(columns, self._index)
 
     def __repr__(self) -> str:

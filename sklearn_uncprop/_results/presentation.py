@@ -25,9 +25,8 @@ def rounded(uncertainty: float, *values: float) -> tuple[list[str], str]:
     digits = power - place
     # Adding 0.0 turns a rounded −0.0 into 0.0.
     scaled = [round(value / 10.0**power, digits) + 0.0 for value in values]
-    return [
-        f"{x:.{max(digits, 0)}f}" for x in scaled
-    ], f"e{power:+03d}" if power else ""
+    texts = [f"{x:.{max(digits, 0)}f}" for x in scaled]
+    return texts, f"e{power:+03d}" if power else ""
 
 
 def plus_minus(value: float, uncertainty: float) -> str:

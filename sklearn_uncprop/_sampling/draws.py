@@ -44,14 +44,12 @@ class Draws:
     ) -> None:
         self.estimator, self.X, self.settings = estimator, X, settings
         self.first_row, self.columns = first_row, uncertainty.columns
-        self.axes = uncertainty.without(
-            imputed_entries(estimator, X, self.columns)
-        ).axes
+        imputed = imputed_entries(estimator, X, self.columns)
+        self.axes = uncertainty.without(imputed).axes
         self.is_exact = np.broadcast_to(~self.axes.std.any(axis=1), X.shape[0])
         limit = min(rows_per_predict(estimator), _MAX_NUMBERS // X.shape[1])
-        self._at_once = 2 ** int(
-            np.log2(max(limit, 1))
-        )  # Sobol points come in such runs
+        # Sobol points come in runs of a power of two.
+        self._at_once = 2 ** int(np.log2(max(limit, 1)))
         #: The predictions at the means, (N, k).
         self.centre = to_floats(estimator.predict(copy_of(X))).reshape(X.shape[0], -1)
 
@@ -59,7 +57,7 @@ class Draws:
         return np.random.default_rng([self.settings.entropy, batch, purpose])
 
     def batch(self, number: int, size: int, rows: Array) -> tuple[Array, Array | None]:
-        """Return predictions minus ``centre``, (N, size, k), and the model's variances."""
+        """Return predictions minus ``centre``, (N, size, k), and model variances."""
         changes = np.empty((len(rows), size, self.centre.shape[1]))
         variances = np.empty_like(changes) if self.settings.model_uncertainty else None
         for where, z in self._standardised(number, size):
@@ -67,17 +65,16 @@ class Draws:
                 X = self._perturbed(rows[part], z)
                 shape = -1, len(z), changes.shape[2]
                 if variances is not None:
-                    variances[part, where] = predict_variance(
-                        self.estimator, copy_of(X)
-                    ).reshape(shape)
+                    own = predict_variance(self.estimator, copy_of(X))
+                    variances[part, where] = own.reshape(shape)
                 changes[part, where] = self._predict(X, rows[part]).reshape(shape)
         changes -= self.centre[rows, None]
         changes[self.is_exact[rows]] = 0
         for row in rows[~np.isfinite(changes).all(axis=(1, 2))]:
             raise ValueError(
-                f"Some draws for row {self.first_row + row} of X_mean give a prediction "
-                "that is NaN or infinite. Choose a distribution that stays where the "
-                "model is defined."
+                f"Some draws for row {self.first_row + row} of X_mean give a "
+                "prediction that is NaN or infinite. Choose a distribution that stays "
+                "where the model is defined."
             )
         return changes, variances
 
@@ -87,8 +84,9 @@ class Draws:
         except ValueError as error:
             first, last = self.first_row + rows[[0, -1]]
             raise ValueError(
-                f"predict rejects draws around rows {first} to {last} of X_mean. Choose "
-                f"a distribution that stays where the model is defined. ({error})"
+                f"predict rejects draws around rows {first} to {last} of X_mean. "
+                "Choose a distribution that stays where the model is defined. "
+                f"({error})"
             ) from error
 
     def _standardised(self, number: int, size: int) -> Iterator[tuple[slice, Array]]:
@@ -109,11 +107,10 @@ class Draws:
         run = min(self._at_once, 2 ** int(np.ceil(np.log2(size))))
         for start in range(0, size, run):
             count = min(run, size - start)
-            z = (
-                rng.random((count, len(marginals)))
-                if engine is None
-                else engine.random(run)[:count]
-            )
+            if engine is None:
+                z = rng.random((count, len(marginals)))
+            else:
+                z = engine.random(run)[:count]
             z = z.clip(2.0**-53, 1 - 2.0**-53)
             for marginal, axes in groups.items():
                 z[:, axes] = marginal.ppf(z[:, axes])

@@ -68,10 +68,10 @@ def _run(
     found = collect_rows(_draw_and_run, arguments, parts, call.n_jobs, call.verbose)
     if (unsettled := np.flatnonzero(~found.pop("is_stable"))).size:
         warnings.warn(
-            f"{len(unsettled)} of {n_rows} rows, the first being row {unsettled[0]}, did "
-            f"not reach {settings.significant_digits} significant digits within the cap "
-            f"of {MAX_SAMPLES:,} draws. Read the result's standard errors; lower "
-            "significant_digits, or pass a larger n_samples.",
+            f"{len(unsettled)} of {n_rows} rows, the first being row {unsettled[0]}, "
+            f"did not reach {settings.significant_digits} significant digits within "
+            f"the cap of {MAX_SAMPLES:,} draws. Read the result's standard errors; "
+            "lower significant_digits, or pass a larger n_samples.",
             PrecisionWarning,
             stacklevel=user_stacklevel(),
         )
@@ -185,9 +185,8 @@ def _interval(
         for number, size in batches:
             changes, variances = draws.batch(number, size, np.array([row]))
             if variances is not None:
-                changes += np.sqrt(variances) * draws.generator(number, 1).normal(
-                    size=changes.shape
-                )
+                noise = draws.generator(number, 1).normal(size=changes.shape)
+                changes += np.sqrt(variances) * noise
             kept.append(changes[0])
             limits = _limits(np.sort(kept[-1], axis=0), coverage, shortest)
             statistics.append([*limits, kept[-1].mean(axis=0), kept[-1].std(axis=0)])

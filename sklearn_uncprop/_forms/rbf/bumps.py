@@ -32,14 +32,14 @@ class Bumps:
             offsets.append(along[:, 0])
             own_widths = rows_of(frame.widths, rows).T
             widths.append(np.broadcast_to(own_widths, offsets[-1].shape))
-            none = np.zeros(frame.n_centres, dtype)
+            none: Array = np.zeros(frame.n_centres, dtype)
             log_scale.append(none if residual is None else -residual[0] / 2)
             rotation = frame.rotation
             rotations.append(None if rotation is None else rows_of(rotation, rows)[0])
         edges = np.cumsum([0, *(frame.n_centres for frame in mixture.frames)])
         parts = [slice(a, b) for a, b in itertools.pairwise(edges)]
         weights = np.vstack([frame.weights_as(dtype) for frame in mixture.frames])
-        joined = map(np.hstack, (offsets, widths, log_scale))
+        joined = np.hstack(offsets), np.hstack(widths), np.hstack(log_scale)
         everything = cls(*joined, weights, parts, rotations)
         return everything._only(everything._matter(mixture, query))
 

@@ -26,9 +26,8 @@ _MAX_SLACK = 500  # roundings that a shortcut may cost an exponent
 def distance_factors(points: Array) -> tuple[Array, Array]:
     """Return matrices with (left @ right')[i, j] = −‖x_i − x_j‖² / 2."""
     halves, ones = -np.einsum("ia,ia->i", points, points) / 2, np.ones(len(points))
-    return np.column_stack([points, halves, ones]), np.column_stack(
-        [points, ones, halves]
-    )
+    left = np.column_stack([points, halves, ones])
+    return left, np.column_stack([points, ones, halves])
 
 
 @dataclass(frozen=True)
@@ -102,9 +101,13 @@ class Frame:
     """One expansion and its axes, for all rows."""
 
     def __init__(
-        self, expansion: Expansion, points: Array, directions: Array, widths: Array,
+        self,
+        expansion: Expansion,
+        points: Array,
+        directions: Array,
+        widths: Array,
         rotation: Array | None,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self.expansion, self.points = expansion, points
         self.directions, self.widths, self.rotation = directions, widths, rotation
         self.weights = expansion.weights
@@ -147,7 +150,7 @@ class Frame:
                 residual = left @ self._table[:, centres]
                 residual -= np.einsum("ari,ari->ri", offsets, offsets)
         else:
-            gaps = self.expansion.centres[centres].T.astype(dtype)
+            gaps: Array = self.expansion.centres[centres].T.astype(dtype)
             gaps = gaps - self.points[rows][:, :, None]
             gaps /= self.expansion.length_scale[:, None]  # (N, p, n)
             along = directions @ gaps

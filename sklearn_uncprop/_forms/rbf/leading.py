@@ -18,8 +18,8 @@ import numpy as np
 from ..._inputs.uncertainty import rows_of
 from ..._typing import Array
 from ..query import EPS, Estimate, Query
+from ..workspace import aligned_empty
 from .geometry import Mixture
-from .workspace import aligned_empty
 
 _BLOCK = 128  # products this small stay on one BLAS thread, and so in its cache
 _BLOCKS_AT_ONCE = 4
@@ -109,10 +109,8 @@ def _half_remainder(a: Array, v: Array, largest: float) -> Array:
     padded = np.zeros((n_blocks * _BLOCK, len(a) + n_outputs), dtype)
     padded[:n, : len(a)], padded[:n, len(a) :] = a.T, v.T
     padded = padded.reshape(n_blocks, _BLOCK, -1)
-    left, weights = (
-        padded[:, :, : len(a)],
-        padded[:, :, len(a) :].transpose(0, 2, 1).copy(),
-    )
+    left = padded[:, :, : len(a)]
+    weights = padded[:, :, len(a) :].transpose(0, 2, 1).copy()
     right = left.transpose(0, 2, 1).copy()
 
     sums = np.zeros((n_blocks, n_outputs, _BLOCK))

@@ -12,11 +12,11 @@ import numpy as np
 
 from ..._typing import Array
 from ..query import Estimate, Query, blocks
+from ..workspace import aligned_empty
 from .axis_factor import AxisFactor, axis_factor
 from .bumps import Bumps
 from .geometry import Mixture
 from .normal_pairs import NormalBumps, NormalPairs
-from .workspace import aligned_empty
 
 _TILE_ROWS, _TILE_COLUMNS = 64, 240  # small enough to stay on one BLAS thread
 
@@ -43,7 +43,7 @@ def pairwise_moments(
         if part.stop > part.start
     ]
 
-    second = np.zeros(result.second.shape, dtype)
+    second: Array = np.zeros(result.second.shape, dtype)
     for first, (left, left_normal) in enumerate(sides):
         for right, right_normal in sides[first:]:
             is_aligned = mixture.is_aligned or left == right
@@ -81,9 +81,12 @@ def _normal_bumps(
 
 
 def _half_sum(
-    pairs: NormalPairs, factors: list[AxisFactor], parts: tuple[slice, slice],
-    weights: list[Array], query: Query,
-) -> Array:  # fmt: skip
+    pairs: NormalPairs,
+    factors: list[AxisFactor],
+    parts: tuple[slice, slice],
+    weights: list[Array],
+    query: Query,
+) -> Array:
     """Sum over two parts; over the upper triangle if they are the same part."""
     left, right = weights  # (k, n)
     is_symmetric = parts[0] == parts[1]

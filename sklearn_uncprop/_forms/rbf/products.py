@@ -44,10 +44,8 @@ class Group:
                 for level in range(order, total + 1):
                     count, source = earlier[level - order], self.starts[level - order]
                     target = self.starts[level] + filled[level]
-                    old, new = (
-                        slice(source, source + count),
-                        slice(target, target + count),
-                    )
+                    old = slice(source, source + count)
+                    new = slice(target, target + count)
                     self.indices[new] = self.indices[old]
                     self.indices[new, axis] = order
                     filled[level] += count

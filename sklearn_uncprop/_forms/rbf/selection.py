@@ -71,9 +71,9 @@ class _Solver:
         self.result.error += np.inf
         self.achieved = np.full(mixture.n_rows, np.nan)  # relative errors
         # ‖f‖² ≤ (Σ|α|)², which is free but can be far too large.
-        sizes = sum(np.abs(frame.weights).sum(axis=0) for frame in mixture.frames)
-        self.weight_sums = sizes
-        self.squared_norm = query.per_variance(sizes**2)
+        sizes = [np.abs(frame.weights).sum(axis=0) for frame in mixture.frames]
+        self.weight_sums = sum(sizes[1:], sizes[0])
+        self.squared_norm = query.per_variance(self.weight_sums**2)
 
     def start(self, rows: Array, methods: frozenset[Method], effort: float) -> None:
         widths = rows_of(self.mixture.widths, rows).max(axis=0)
@@ -114,9 +114,8 @@ class _Solver:
     def _targets(self, variances: Array) -> Array:
         """Return the truncation that each row needs, given its variances."""
         ratios = np.where(self.squared_norm > 0, variances / self.squared_norm, np.inf)
-        return np.nan_to_num(0.7 * self.tolerance * ratios.min(axis=1), nan=0).clip(
-            0, 1
-        )
+        targets = 0.7 * self.tolerance * ratios.min(axis=1)
+        return np.nan_to_num(targets, nan=0).clip(0, 1)
 
     def _costs(
         self, n_rows: int, widths: Array, target: float, methods: frozenset[Method]
@@ -130,9 +129,7 @@ class _Solver:
         costs = {Method.SERIES: cost, Method.EXTENDED_SERIES: EXTENDED_SLOWDOWN * cost}
         if Method.SERIES not in methods or cost * n_rows > 1e5:
             costs = direct_costs(mixture, n_rows, widths) | costs
-        return {
-            method: cost for method, cost in costs.items() if method in methods
-        }, cut
+        return {method: costs[method] for method in costs if method in methods}, cut
 
     def _refine(
         self, rows: Array, methods: frozenset[Method], target: float, effort: float

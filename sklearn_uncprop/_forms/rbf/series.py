@@ -15,10 +15,10 @@ from ..._inputs.uncertainty import rows_of
 from ..._marginals import Marginal
 from ..._typing import Array
 from ..query import Estimate, Query, blocks
+from ..workspace import aligned_empty
 from .axis_series import by_gauss_rule, hermite, powers
 from .geometry import Frame, Mixture
 from .products import Products
-from .workspace import aligned_empty
 
 _PASS = 2**15  # numbers in one NumPy call: enough to hide its overhead
 _WORKSPACE = 2**20  # numbers in all the arrays of a block
@@ -29,16 +29,20 @@ class Series:
     """The coefficients of one frame."""
 
     def __init__(
-        self, frame: Frame, mixture: Mixture, products: Products,
+        self,
+        frame: Frame,
+        mixture: Mixture,
+        products: Products,
         dtype: type = np.float64,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self.frame, self.marginals, self.products = frame, mixture.marginals, products
         self.dtype = dtype
         self.normal = mixture.normal
         self.block_size = max(1, min(_PASS, _WORKSPACE // products.n_arrays))
         self._orders = (products.indices * self.normal).T.astype(np.float64)  # (r, J)
         self._log_factorials = special.gammaln(self._orders + 1).sum(axis=0)
-        self._buffer, self._by_powers = np.empty(0, dtype), False
+        self._buffer: Array = np.empty(0, dtype)
+        self._by_powers = False
 
     def coefficients(self, rows: Array, noise: Array | None = None) -> Array:
         """Return c, (N, k, J). Add Σ_i α_i² Var(k_i), roughly, to ``noise``."""
@@ -50,7 +54,7 @@ class Series:
         self._by_powers = ratios.max() < 0.05 and self.products.count < 1000
 
         shape = len(rows), self.products.n_outputs, self._orders.shape[1]
-        sums = np.zeros(shape, self.dtype)
+        sums: Array = np.zeros(shape, self.dtype)
         for centres in blocks(self.frame.n_centres, self.block_size):
             for part in blocks(len(rows), self.block_size / self.frame.n_centres):
                 base, arrays = self._factors(
@@ -133,9 +137,13 @@ class Series:
 
 
 def series_moments(
-    mixture: Mixture, rows: Array, products: Products, query: Query, dtype: type,
+    mixture: Mixture,
+    rows: Array,
+    products: Products,
+    query: Query,
+    dtype: type,
     measure_noise: bool,
-) -> tuple[Estimate, Array]:  # fmt: skip
+) -> tuple[Estimate, Array]:
     """Return the truncated moments, and Σ_i α_i² Var(k_i) or a bound on it."""
     parts = [Series(frame, mixture, products, dtype) for frame in mixture.frames]
     result = Estimate.zeros(len(rows), mixture.n_outputs, query)

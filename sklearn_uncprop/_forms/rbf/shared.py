@@ -29,12 +29,8 @@ def shared_moments(
     frame = mixture.frames[0]
     n, k = frame.weights.shape
     s = frame.widths[0] ** 2
-    a = (
-        frame.expansion.scaled_centres
-        @ frame.directions[0].T
-        * np.sqrt(s / (1 + 2 * s))
-    )
-    left, right = distance_factors(a)
+    along = frame.expansion.scaled_centres @ frame.directions[0].T
+    left, right = distance_factors(along * np.sqrt(s / (1 + 2 * s)))
 
     result = Estimate.zeros(len(rows), k, query)
     noise = np.zeros(result.mean.shape)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._typing import Array
+from .._typing import Array
 
 _CACHE_LINE = 64  # bytes
 

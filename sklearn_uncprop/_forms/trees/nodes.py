@@ -1,0 +1,64 @@
+"""The nodes of all trees of an ensemble, in flat arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Array
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """A split sends x ≤ threshold to its left child."""
+
+    roots: Array  # (trees,), ascending; a tree's nodes follow its root
+    children: Array  # (2, nodes), left and right, counted from the tree's root
+    is_leaf: Array
+    feature: Array
+    threshold: Array
+    missing_left: Array
+    value: Array  # (nodes, outputs)
+    #: Whether x is rounded to float32 before it is compared.
+    is_single: bool
+    #: For each node its row of ``left_categories``, or -1 for a numerical split.
+    category_row: Array | None = None
+    left_categories: Array | None = None  # (splits, 256)
+
+    def goes_left(self, nodes: Array, x: Array) -> Array:
+        """Route exact values."""
+        with np.errstate(over="ignore"):
+            seen = x.astype(np.float32) if self.is_single else x
+        left = seen <= self.threshold[nodes]
+        missing = np.isnan(x)
+        if self.category_row is not None and self.left_categories is not None:
+            rows = self.category_row[nodes]
+            at = np.flatnonzero((rows >= 0) & ~missing)
+            left[at] = self.left_categories[rows[at], x[at].astype(np.intp)]
+        return np.where(missing, self.missing_left[nodes], left)
+
+    def boundary(self, nodes: Array) -> Array:
+        """Return the real number at which the route changes."""
+        threshold = self.threshold[nodes]
+        if not self.is_single:
+            return threshold
+        # It lies half-way from the last float32 that goes left to the next one.
+        last = threshold.astype(np.float32)
+        last = np.where(last > threshold, np.nextafter(last, np.float32(-np.inf)), last)
+        return (last.astype(np.float64) + np.nextafter(last, np.float32(np.inf))) / 2
+
+    def leaves_of(self, points: Array) -> Array:
+        """Route exact points through all trees, (N, trees)."""
+        nodes = np.tile(self.roots, (len(points), 1))
+        while (pending := np.nonzero(~self.is_leaf[nodes]))[0].size:
+            splits = nodes[pending]
+            left = self.goes_left(splits, points[pending[0], self.feature[splits]])
+            nodes[pending] = self.roots[pending[1]] + self.children[1 - left, splits]
+        return nodes
+
+    @cached_property
+    def ranges(self) -> Array:
+        """Each tree's largest minus its smallest leaf value, (trees, outputs)."""
+        values = np.where(self.is_leaf[:, None], self.value, np.nan)
+        highest = np.fmax.reduceat(values, self.roots)
+        return highest - np.fmin.reduceat(values, self.roots)
