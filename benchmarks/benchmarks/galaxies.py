@@ -15,7 +15,7 @@ from sklearn.preprocessing import StandardScaler
 
 from sklearn_uncprop import predict_moments
 
-from .problems import IS_QUICK, peak_megabytes, seconds, sizes
+from .measure import IS_QUICK, peak_megabytes, seconds, sizes
 
 MODELS = {
     "GradientBoosting": ensemble.GradientBoostingRegressor(random_state=0),

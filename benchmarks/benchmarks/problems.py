@@ -1,44 +1,16 @@
-"""Simulated problems for the benchmarks, and a way to time them."""
+"""Simulated problems for the benchmarks."""
 
-import os
-import time
-import tracemalloc
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
+from sklearn.linear_model import LinearRegression
 
-#: CI runs every benchmark once, at small sizes.
-IS_QUICK = bool(os.environ.get("UNCPROP_BENCH_QUICK"))
+from sklearn_uncprop import UncertaintyPropagator
 
-
-def sizes(*values):
-    """Return the sizes to run: only the first in a quick pass."""
-    return list(values[:1] if IS_QUICK else values)
-
-
-def seconds(function, budget=1.0):
-    """Return the shortest time of repeated calls, after one to warm up."""
-    start = time.perf_counter()
-    function()
-    times = [time.perf_counter() - start]
-    deadline = time.perf_counter() + (0 if IS_QUICK else budget)
-    while len(times) < 2 or time.perf_counter() < deadline:
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
-def peak_megabytes(function):
-    """Return the most memory that a call allocates at once, its result included."""
-    tracemalloc.start()
-    function()
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    return peak / 1e6
+from .reference import reference_variance
 
 
 @dataclass
@@ -46,7 +18,8 @@ class Problem:
     """A GP on standard normal features, and rows that each have their own uncertainty.
 
     ``ratio`` is σ/λ; each row's and feature's own lies within 20 % of it. ``inputs``
-    is "gaussian", "rank_one", "shared" (one covariance), "uniform" or "triangular".
+    is "gaussian" (correlated), "rank_one", "shared" (one covariance for all rows), or
+    the name of a distribution for independent inputs.
     """
 
     n_centres: int
@@ -78,9 +51,48 @@ class Problem:
         rng, m = np.random.default_rng(2), self.n_features
         n_rows = 1 if self.inputs == "shared" else self.n_rows
         std = self.ratio * self.length_scale * rng.uniform(0.8, 1.2, (n_rows, m))
-        if self.inputs in ("uniform", "triangular"):
+        if self.inputs in ("normal", "uniform", "triangular"):
             return {"X_std": std, "dist": self.inputs}
         root = rng.normal(size=(n_rows, m, 1 if self.inputs == "rank_one" else 2 * m))
         root *= (std / np.linalg.norm(root, axis=2))[:, :, None]
         cov = root @ root.transpose(0, 2, 1)
         return {"X_cov": cov[0] if self.inputs == "shared" else cov}
+
+    @property
+    def dist(self):
+        return self.uncertainty.get("dist", "normal")
+
+    @property
+    def covariances(self):
+        """One matrix for each row, however the uncertainty is given."""
+        m, std = self.n_features, self.uncertainty.get("X_std")
+        cov = (
+            self.uncertainty["X_cov"] if std is None else std[:, None] ** 2 * np.eye(m)
+        )
+        return np.broadcast_to(cov, (self.n_rows, m, m))
+
+    def reference_variances(self, n_rows):
+        gp, scale = self.model, self.length_scale
+        variances = [
+            reference_variance(
+                (gp.X_train_ - mean) / scale, gp.alpha_, cov / scale**2, self.dist
+            )
+            for mean, cov in zip(self.X[:n_rows], self.covariances)
+        ]
+        return np.array(variances)
+
+
+def exact(problem):
+    """Return the call to be measured, with everything else prepared."""
+    model = UncertaintyPropagator(problem.model)
+    X, uncertainty = problem.X, problem.uncertainty
+    return lambda: model.predict_moments(X, **uncertainty)
+
+
+def linear_problem(n_features):
+    """The paper's linear model: the mean of inputs with covariance 0.1 · 2^−|i−j|."""
+    model = LinearRegression().fit(np.eye(2, n_features), [0, 1])
+    model.coef_, model.intercept_ = np.full(n_features, 1 / n_features), 0.0
+    lags = np.abs(np.subtract.outer(*[np.arange(n_features, dtype=np.float64)] * 2))
+    cov = np.where(lags < 200, 0.1 * np.exp2(-np.minimum(lags, 200)), 0)
+    return model, np.full((1, n_features), 0.5), cov

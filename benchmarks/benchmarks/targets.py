@@ -1,12 +1,10 @@
 """The cost of ``predict_moments``, as ratios within one run."""
 
-import numpy as np
-from sklearn.linear_model import LinearRegression
-
 from sklearn_uncprop import UncertaintyPropagator
 
+from .measure import seconds, sizes
 from .printed import PrintedFormula
-from .problems import Problem, seconds, sizes
+from .problems import Problem, exact, linear_problem
 
 AGAINST_PREDICT = {
     "124 x 2, 10000 rows": (124, 2, 0.05, "gaussian", 10_000),
@@ -23,11 +21,6 @@ AGAINST_PRINTED = {
     "2000 x 30, gaussian": (2000, 30, 0.1, "gaussian", 50),
     "2000 x 30, triangular": (2000, 30, 0.1, "triangular", 1),
 }
-
-
-def exact(problem):
-    model = UncertaintyPropagator(problem.model)
-    return lambda: model.predict_moments(problem.X, **problem.uncertainty)
 
 
 class AgainstPredict:
@@ -55,15 +48,6 @@ class AgainstPrintedFormula:
         return theirs / seconds(exact(problem))
 
     track_speedup.unit = "x faster"
-
-
-def linear_problem(n_features):
-    """The paper's linear model: the mean of inputs with covariance 0.1 · 2^−|i−j|."""
-    model = LinearRegression().fit(np.eye(2, n_features), [0, 1])
-    model.coef_, model.intercept_ = np.full(n_features, 1 / n_features), 0.0
-    lags = np.abs(np.subtract.outer(*[np.arange(n_features, dtype=np.float64)] * 2))
-    cov = np.where(lags < 200, 0.1 * np.exp2(-np.minimum(lags, 200)), 0)
-    return model, np.full((1, n_features), 0.5), cov
 
 
 class AgainstMatrixVector:

@@ -1,0 +1,35 @@
+"""Measure time and memory."""
+
+import os
+import time
+import tracemalloc
+
+#: CI runs every benchmark once, at small sizes.
+IS_QUICK = bool(os.environ.get("UNCPROP_BENCH_QUICK"))
+
+
+def sizes(*values):
+    """Return the sizes to run: only the first in a quick pass."""
+    return list(values[:1] if IS_QUICK else values)
+
+
+def seconds(function, budget=1.0):
+    """Return the shortest time of repeated calls, after one to warm up."""
+    start = time.perf_counter()
+    function()
+    times = [time.perf_counter() - start]
+    deadline = time.perf_counter() + (0 if IS_QUICK else budget)
+    while len(times) < 2 or time.perf_counter() < deadline:
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def peak_megabytes(function):
+    """Return the most memory that a call allocates at once, its result included."""
+    tracemalloc.start()
+    function()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak / 1e6
