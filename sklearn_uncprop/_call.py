@@ -1,6 +1,7 @@
 """One validated call to a propagator."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ class Call:
     n_jobs: int | None
     verbose: int
 
+    @cached_property
     def probe(self) -> Array:
         """Have ``predict`` check the columns, and show the shape of its output."""
         try:

@@ -9,6 +9,16 @@ from references.theorems import rbf_moments
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 
+KINDS = ["correlated", "normal", "uniform", "triangular"]
+
+
+def describe(kind, std, rng):
+    """Return the keywords for the propagator and for the reference."""
+    if kind != "correlated":
+        return {"X_std": std, "dist": kind}, {"std": std, "dist": kind}
+    root = std[:, None] * rng.normal(size=(len(std), len(std))) / len(std) ** 0.5
+    return {"X_cov": root @ root.T}, {"cov": root @ root.T}
+
 
 def borehole(X):
     """Water flow through a borehole (Harper and Gupta, 1983), on [-1, 1]^8."""

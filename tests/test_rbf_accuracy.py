@@ -12,22 +12,22 @@ from scipy.special import comb
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF
 from sklearn.svm import SVR
-from surrogates import RECIPES, surrogate
+from surrogates import KINDS, RECIPES, describe, surrogate
 
 from sklearn_uncprop import PrecisionWarning, RBFExpansion, predict_moments
+from sklearn_uncprop._exact import moments
 from sklearn_uncprop._forms.rbf import selection
 from sklearn_uncprop._forms.rbf.methods import Method
 
-KINDS = ["correlated", "normal", "uniform", "triangular"]
 RATIOS = [1e-9, 1e-5, 1e-2, 0.3, 3, 100, 1e5]
 
 
-def describe(kind, std, rng):
-    """Return the keywords for the propagator and for the reference."""
-    if kind != "correlated":
-        return {"X_std": std, "dist": kind}, {"std": std, "dist": kind}
-    root = std[:, None] * rng.normal(size=(len(std), len(std))) / len(std) ** 0.5
-    return {"X_cov": root @ root.T}, {"cov": root @ root.T}
+@pytest.fixture(autouse=True, scope="module")
+def _without_the_shortcut():
+    """Most calls here have one row, but are meant for the general methods."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(moments, "shortcut_moments", lambda call: None)
+        yield
 
 
 def force(monkeypatch, *methods):

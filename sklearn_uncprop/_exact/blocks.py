@@ -61,7 +61,7 @@ Task = Callable[[Block], dict[str, Array]]
 def propagate(task: Task, call: Call) -> tuple[dict[str, Array], bool]:
     """Run a task on all rows. Also tell whether ``predict`` returns a vector."""
     estimator, X, uncertainty = call.estimator, call.table.data, call.uncertainty
-    n_rows, expected = X.shape[0], call.probe()
+    n_rows, expected = X.shape[0], call.probe
     if n_rows <= _READ_AT_ONCE:
         block = Block.read(estimator, X, uncertainty, 0)
     else:

@@ -17,11 +17,15 @@ from .._results.shaping import like_predict, moments_from
 from .._typing import Array
 from .blocks import Block, propagate
 from .precision import check_precision
+from .shortcut import shortcut_moments
 
 _ASSUMPTIONS = (None, "normal", "chebyshev")
 
 
 def exact_moments(call: Call, model_uncertainty: bool) -> Moments:
+    is_small = call.table.shape[0] == 1 and not (model_uncertainty or call.verbose)
+    if is_small and (result := shortcut_moments(call)) is not None:
+        return result
     found, is_vector = propagate(partial(_moments, model_uncertainty), call)
     check_precision(found, "mean", "cov", "model_var")
     return moments_from(found, is_vector, "exact", call.table.index)

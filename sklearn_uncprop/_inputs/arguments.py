@@ -106,7 +106,7 @@ def _uncertain_columns(
     Returns their positions, their spreads, and a mask of their missing means, if
     any. A missing mean is imputed or routed by the model, so it counts as exact.
     """
-    columns = np.flatnonzero(spread.any(axis=0))
+    columns = spread.any(axis=0).nonzero()[0]
     if len(columns) < spread.shape[1]:
         spread = spread[:, columns]
     missing = None
@@ -148,7 +148,7 @@ def _validated_root(uncertainty: Uncertainty, table: Table) -> Array | None:
     step = max(1, _BLOCK // n_features**2)
     root = None
     for start in range(0, n_matrices, step):
-        block = uncertainty[start : start + step]
+        block = uncertainty[start : start + step] if n_matrices > step else uncertainty
         assert block.cov is not None
         std = np.zeros((len(block.std), n_features))
         std[:, block.columns] = block.std

@@ -12,6 +12,7 @@ from .table import Table
 _EPS = np.finfo(np.float64).eps
 #: Faults in a correlation up to this are rounding, such as storage in float32.
 ROUNDING = 1e-6
+_CLEAR_PIVOT = 1e-2
 _LOOP_FROM = 24  # features from which LAPACK, row by row, beats NumPy across rows
 
 
@@ -55,6 +56,10 @@ def square_root(correlation: Array) -> tuple[Array, Array]:
     """
     size = correlation.shape[1]
     correlation = (correlation + correlation.transpose(0, 2, 1)) / 2
+    if len(correlation) == 1:  # a clearly definite matrix needs no pivots or checks
+        lower, failed = lapack.dpotrf(correlation[0], lower=1)
+        if not failed and lower.diagonal().min() > _CLEAR_PIVOT:
+            return lower[None], np.zeros(1)
     floor = 4 * size * _EPS
     if size >= _LOOP_FROM:
         factor = _cholesky_by_lapack(correlation, floor)

@@ -79,21 +79,24 @@ class Uncertainty:
             cov = np.where(kept[:, :, None] & kept[:, None, :], cov, 0.0)
         return replace(self, std=np.where(exact, 0.0, self.std), cov=cov, root=None)
 
+    def _block(self) -> Array:
+        """Return the covariances among the uncertain features, (N or 1, u, u)."""
+        assert self.cov is not None
+        if len(self.columns) == self.cov.shape[1]:
+            return self.cov
+        return self.cov[:, self.columns[:, None], self.columns]
+
     @cached_property
     def correlation(self) -> Array:
         """The correlation matrices, (N or 1, u, u)."""
-        assert self.cov is not None
-        cov = self.cov
-        if len(self.columns) < cov.shape[1]:
-            cov = cov[:, self.columns[:, None], self.columns]
-        return correlations(cov, self.std)
+        return correlations(self._block(), self.std)
 
     @cached_property
     def correlated(self) -> Array:
         """Mark the features that correlate with another in some row, (u,)."""
         if self.cov is None:
             return np.zeros(len(self.columns), dtype=bool)
-        linked = self.correlation.any(axis=0)
+        linked = self._block().any(axis=0)
         np.fill_diagonal(linked, False)
         return linked.any(axis=0)
 
@@ -103,12 +106,12 @@ class Uncertainty:
         correlated = self.correlated
         if not correlated.any():
             return Axes(self.std, None, self.marginals)
-        normal = np.array([marginal.is_normal for marginal in self.marginals])
-        if normal.all():
+        if all(marginal.is_normal for marginal in self.marginals):
             root = square_root(self.correlation)[0] if self.root is None else self.root
             factor = self.std[:, :, None] * root
             return Axes(self.std, factor, (NORMAL,) * root.shape[2])
 
+        normal = np.array([marginal.is_normal for marginal in self.marginals])
         others = np.flatnonzero(~normal)
         for i in others[correlated[others]]:
             raise ValueError(

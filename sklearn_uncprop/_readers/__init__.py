@@ -15,6 +15,7 @@ from . import (
 )
 from .fitted import final_propagator, is_fitted
 from .inspection import imputed_entries, rows_per_predict
+from .kernel_machines import final_expansion
 from .reading import Reading
 from .variances import predict_variance, read_variance
 
@@ -22,6 +23,7 @@ __all__ = [
     "Reading",
     "affine_regressors",
     "composition",
+    "final_expansion",
     "final_propagator",
     "imputed_entries",
     "is_fitted",

@@ -1,5 +1,6 @@
 """Look through wrappers that only delegate."""
 
+from functools import lru_cache
 from typing import Any
 
 from sklearn.exceptions import NotFittedError
@@ -8,14 +9,21 @@ from sklearn.utils.validation import check_is_fitted
 from .registry import public_name
 
 PROPAGATORS = ("UncertaintyPropagator", "MonteCarloPropagator")
+_PUBLIC_PROPAGATORS = [f"sklearn_uncprop.{name}" for name in PROPAGATORS]
 
 
-def _is_a(estimator: object, *names: str) -> bool:
-    return any(public_name(kind) in names for kind in type(estimator).__mro__)
+@lru_cache(maxsize=512)
+def _ancestry(kind: type) -> frozenset[str]:
+    return frozenset(map(public_name, kind.__mro__))
+
+
+def _is_a(estimator: Any, *names: str) -> bool:
+    kind: type = type(estimator)
+    return not _ancestry(kind).isdisjoint(names)
 
 
 def _is_propagator(estimator: object) -> bool:
-    return _is_a(estimator, *(f"sklearn_uncprop.{name}" for name in PROPAGATORS))
+    return _is_a(estimator, *_PUBLIC_PROPAGATORS)
 
 
 def _steps(pipeline: Any) -> list[Any]:

@@ -1,5 +1,6 @@
 """Regressors that are kernel expansions."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,55 @@ from sklearn.exceptions import NotFittedError
 
 from .._errors import unsupported
 from .._forms.form import Form, dense
-from .._typing import Array
+from .._typing import Array, Data
+from .fitted import delegation
 from .kernel_expansions import KernelExpansion
 from .kernels import Kernel, kernel_object, named_kernel
 from .reading import Reading, name_of
-from .registry import REGRESSORS
+from .registry import REGRESSORS, Registry, public_name
+
+_Reader = Callable[[Any], KernelExpansion]
+_EXPANSIONS = Registry()
+
+
+def _kernel_machine(module: str, *names: str) -> Callable[[_Reader], _Reader]:
+    """Register a function that gives a regressor's expansion."""
+
+    def decorate(reader: _Reader) -> _Reader:
+        REGRESSORS.register(module, *names)(
+            lambda model, form, reading: reader(model).read(form, reading)
+        )
+        return _EXPANSIONS.register(module, *names)(reader)
+
+    return decorate
+
+
+def final_expansion(
+    estimator: Any, X: Data, columns: Array
+) -> tuple[KernelExpansion, Form] | None:
+    """Split an estimator into a kernel machine and its affine argument, if it is so."""
+    _, model = delegation(estimator)
+    if not _is_kernel_machine(model):
+        return None
+    if model is estimator:
+        return _EXPANSIONS.find(model)(model), Form.of_inputs(X, columns)
+    reading = _UpToExpansion(X, columns)
+    form = reading.regressor(estimator, reading.inputs)
+    if form.terms or reading.exact.any():
+        return None
+    return _EXPANSIONS.find(model)(model), form
+
+
+def _is_kernel_machine(estimator: object) -> bool:
+    kind: type = type(estimator)
+    return public_name(kind) in _EXPANSIONS.readers
+
+
+class _UpToExpansion(Reading):
+    def regressor(self, estimator: Any, form: Form) -> Form:
+        if _is_kernel_machine(estimator):
+            return form
+        return super().regressor(estimator, form)
 
 
 def _columns(dual: Any) -> Array:
@@ -26,8 +71,8 @@ def libsvm_style_kernel(model: Any) -> Kernel:
     )
 
 
-@REGRESSORS.register("sklearn.svm", "SVR", "NuSVR")
-def read_support_vectors(model: Any, form: Form, reading: Reading) -> Form:
+@_kernel_machine("sklearn.svm", "SVR", "NuSVR")
+def read_support_vectors(model: Any) -> KernelExpansion:
     # SVR calls even a GP kernel object as a plain function, and keeps no vectors.
     if callable(model.kernel):
         raise unsupported(
@@ -35,58 +80,50 @@ def read_support_vectors(model: Any, form: Form, reading: Reading) -> Form:
         )
     dual = _columns(np.ravel(dense(model.dual_coef_)))
     kernel = libsvm_style_kernel(model)
-    expansion = KernelExpansion(
+    return KernelExpansion(
         model, kernel, model.support_vectors_, dual, model.intercept_
     )
-    return expansion.read(form, reading)
 
 
-@REGRESSORS.register("sklearn.kernel_ridge", "KernelRidge")
-def read_kernel_ridge(model: Any, form: Form, reading: Reading) -> Form:
+@_kernel_machine("sklearn.kernel_ridge", "KernelRidge")
+def read_kernel_ridge(model: Any) -> KernelExpansion:
     gamma = 1 / model.X_fit_.shape[1] if model.gamma is None else model.gamma
     kernel = named_kernel(
         name_of(model), model.kernel, gamma, model.degree, model.coef0
     )
-    expansion = KernelExpansion(model, kernel, model.X_fit_, _columns(model.dual_coef_))
-    return expansion.read(form, reading)
+    return KernelExpansion(model, kernel, model.X_fit_, _columns(model.dual_coef_))
 
 
-@REGRESSORS.register("sklearn.gaussian_process", "GaussianProcessRegressor")
-def read_gaussian_process(model: Any, form: Form, reading: Reading) -> Form:
+@_kernel_machine("sklearn.gaussian_process", "GaussianProcessRegressor")
+def read_gaussian_process(model: Any) -> KernelExpansion:
     if not hasattr(model, "alpha_"):
         raise NotFittedError(f"This {name_of(model)} is not fitted. Call fit first.")
     kernel, dual = kernel_object(model.kernel_), _columns(model.alpha_)
-    expansion = KernelExpansion(
+    return KernelExpansion(
         model, kernel, model.X_train_, dual, model._y_train_mean, model._y_train_std
     )
-    return expansion.read(form, reading)
 
 
-@REGRESSORS.register("fastrvm", "RVR")
-def read_fastrvm(model: Any, form: Form, reading: Reading) -> Form:
+@_kernel_machine("fastrvm", "RVR")
+def read_fastrvm(model: Any) -> KernelExpansion:
     intercept = model.intercept_ if model.fit_intercept else 0.0
     dual = _columns(np.ravel(model.dual_coef_))
     kernel = libsvm_style_kernel(model)
-    expansion = KernelExpansion(
-        model, kernel, model.relevance_vectors_, dual, intercept
-    )
-    return expansion.read(form, reading)
+    return KernelExpansion(model, kernel, model.relevance_vectors_, dual, intercept)
 
 
-@REGRESSORS.register("sklearn_rvm.em_rvm", "EMRVR")
-def read_sklearn_rvm(model: Any, form: Form, reading: Reading) -> Form:
+@_kernel_machine("sklearn_rvm.em_rvm", "EMRVR")
+def read_sklearn_rvm(model: Any) -> KernelExpansion:
     first = int(model.bias_used)
     dual, intercept = _columns(model.mu_[first:]), model.mu_[:first].sum()
     kernel = libsvm_style_kernel(model)
-    expansion = KernelExpansion(
+    return KernelExpansion(
         model, kernel, model.relevance_vectors_, dual, intercept, 1 / model._scale
     )
-    return expansion.read(form, reading)
 
 
-@REGRESSORS.register("sklearn_uncprop", "RBFExpansion")
-def read_rbf_expansion(model: Any, form: Form, reading: Reading) -> Form:
+@_kernel_machine("sklearn_uncprop", "RBFExpansion")
+def read_rbf_expansion(model: Any) -> KernelExpansion:
     centres, weights, length_scale, intercept = model._validated()
     kernel = Kernel.bump(length_scale)
-    expansion = KernelExpansion(model, kernel, centres, _columns(weights), intercept)
-    return expansion.read(form, reading)
+    return KernelExpansion(model, kernel, centres, _columns(weights), intercept)

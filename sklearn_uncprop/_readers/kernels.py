@@ -1,10 +1,9 @@
 """Reduce a kernel to Gaussian bumps plus powers of the dot product."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from itertools import zip_longest
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from .._errors import unsupported
 from .._forms.polynomial import MAX_DEGREE
@@ -16,27 +15,24 @@ _KERNELS = Registry()
 _MODULE = "sklearn.gaussian_process.kernels"
 
 
-@dataclass(frozen=True)
-class Kernel:
+class Kernel(NamedTuple):
     """Σ amplitude · exp(−‖(x − c) / λ‖² / 2) + Σ_d powers[d] · (shift + x·c)^d."""
 
     bumps: tuple[tuple[float, Array], ...] = ()  # (amplitude, λ)
-    powers: Array = field(default_factory=lambda: np.zeros(1))
+    powers: tuple[float, ...] = (0.0,)
     shift: float = 0.0
 
     @classmethod
     def constant(cls, value: float) -> "Kernel":
-        return cls(powers=np.array([value], dtype=np.float64))
+        return cls(powers=(float(value),))
 
     @classmethod
     def bump(cls, length_scale: Any) -> "Kernel":
-        return cls(((1.0, np.ravel(np.asarray(length_scale, dtype=np.float64))),))
+        return cls(((1.0, np.asarray(length_scale, dtype=np.float64).ravel()),))
 
     def plus(self, other: "Kernel") -> "Kernel":
-        powers = np.zeros(max(len(self.powers), len(other.powers)))
-        powers[: len(self.powers)] += self.powers
-        powers[: len(other.powers)] += other.powers
-        return Kernel(_collected(self.bumps + other.bumps), powers)
+        pairs = zip_longest(self.powers, other.powers, fillvalue=0.0)
+        return Kernel(_collected(self.bumps + other.bumps), tuple(map(sum, pairs)))
 
     def times(self, other: "Kernel", source: object) -> "Kernel":
         bumps = [
@@ -51,7 +47,11 @@ class Kernel:
                     "no exact method"
                 )
             bumps += [(a * two.powers[0], x) for a, x in one.bumps if two.powers[0]]
-        return Kernel(_collected(tuple(bumps)), np.convolve(self.powers, other.powers))
+        powers = [0.0] * (len(self.powers) + len(other.powers) - 1)
+        for i, a in enumerate(self.powers):
+            for j, b in enumerate(other.powers):
+                powers[i + j] += a * b
+        return Kernel(_collected(tuple(bumps)), tuple(powers))
 
 
 def _collected(
@@ -78,7 +78,7 @@ def named_kernel(
             raise unsupported(f"{source} has a callable kernel, and no exact method")
         return kernel_object(name)
     if name == "linear":
-        return Kernel(powers=np.array([0.0, 1.0]))
+        return Kernel(powers=(0.0, 1.0))
     if name == "rbf":
         return Kernel.bump((2 * float(gamma)) ** -0.5) if gamma else Kernel.constant(1)
     if name not in ("poly", "polynomial"):
@@ -90,9 +90,7 @@ def named_kernel(
         )
     if not gamma:
         return Kernel.constant(coef0**degree)
-    powers = float(gamma) ** degree * polynomial.polypow(
-        [0.0, 1.0], int(degree), MAX_DEGREE
-    )
+    powers = (0.0,) * int(degree) + (float(gamma) ** degree,)
     return Kernel(powers=powers, shift=coef0 / float(gamma))
 
 
@@ -120,7 +118,7 @@ def _white(kernel: Any, diagonal: bool) -> Kernel:
 
 @_KERNELS.register(_MODULE, "DotProduct")
 def _dot_product(kernel: Any, diagonal: bool) -> Kernel:
-    return Kernel(powers=np.array([np.asarray(kernel.sigma_0).item() ** 2, 1.0]))
+    return Kernel(powers=(np.asarray(kernel.sigma_0).item() ** 2, 1.0))
 
 
 @_KERNELS.register(_MODULE, "Sum")
@@ -139,7 +137,7 @@ def _power(kernel: Any, diagonal: bool) -> Kernel:
     base, exponent = kernel_object(kernel.kernel, diagonal), kernel.exponent
     if not base.bumps and len(base.powers) == 1:
         return Kernel.constant(base.powers[0] ** exponent)
-    if len(base.bumps) == 1 and not base.powers.any() and exponent > 0:
+    if len(base.bumps) == 1 and not any(base.powers) and exponent > 0:
         ((amplitude, scale),) = base.bumps
         return Kernel(((amplitude**exponent, scale / np.sqrt(exponent)),))
     if exponent != int(exponent) or not 0 <= exponent <= MAX_DEGREE:

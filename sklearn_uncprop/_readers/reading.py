@@ -75,13 +75,17 @@ def anonymous(estimator: Any) -> Any:
     return twin
 
 
+def agrees(ours: Array, theirs: Array, rounding: Array | float) -> bool:
+    theirs = np.asarray(theirs, dtype=np.float64).reshape(len(ours), -1)
+    allowed = rounding + 1e-9 * np.abs(theirs)
+    return theirs.shape == ours.shape and bool((np.abs(ours - theirs) <= allowed).all())
+
+
 def verify(
     estimator: object, ours: Array, theirs: Array, rounding: Array | float
 ) -> None:
     """Refuse a model that does not compute what its attributes suggest."""
-    theirs = np.asarray(theirs, dtype=np.float64).reshape(len(ours), -1)
-    allowed = rounding + 1e-9 * np.abs(theirs)
-    if theirs.shape != ours.shape or not (np.abs(ours - theirs) <= allowed).all():
+    if not agrees(ours, theirs, rounding):
         raise unsupported(
             f"{name_of(estimator)} does not compute what its fitted attributes "
             "describe; this version of it may not be supported"

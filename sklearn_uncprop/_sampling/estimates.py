@@ -58,7 +58,7 @@ def sampled_interval(
 def _run(
     task: Callable[[Draws], dict[str, Array]], call: Call, settings: Settings
 ) -> tuple[dict[str, Array], bool]:
-    is_vector, (n_rows, _) = call.probe().ndim == 1, call.table.shape
+    is_vector, (n_rows, _) = call.probe.ndim == 1, call.table.shape
 
     def arguments(rows: slice) -> tuple[Any, ...]:
         X = take_rows(call.table.data, rows)

@@ -2,8 +2,11 @@
 
 ``geometry`` turns each row into independent axes. ``selection`` then picks among
 the ``methods``: ``series``, ``shared``, ``leading``, ``pairwise`` and ``sweep``.
+``one_row`` serves the smallest calls without any of them.
 """
 
+from .one_row import one_row_moments
+from .principal_axes import are_perpendicular
 from .term import RBFTerm, precisely
 
-__all__ = ["RBFTerm", "precisely"]
+__all__ = ["RBFTerm", "are_perpendicular", "one_row_moments", "precisely"]
