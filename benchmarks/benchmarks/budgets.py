@@ -2,7 +2,7 @@
 
 from sklearn_uncprop import UncertaintyPropagator
 
-from .measure import seconds, sizes
+from .measure import sizes, time_ratio
 from .problems import Problem, exact
 
 CASES = {
@@ -22,5 +22,7 @@ class Budgets:
     def track_times_moments(self, name):
         problem = CASES[name]
         model = UncertaintyPropagator(problem.model)
-        budget = seconds(lambda: model.predict_budget(problem.X, **problem.uncertainty))
-        return budget / seconds(exact(problem))
+        X, uncertainty = problem.X, problem.uncertainty
+        return time_ratio(
+            lambda: model.predict_budget(X, **uncertainty), exact(problem)
+        )

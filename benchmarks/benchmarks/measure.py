@@ -26,6 +26,14 @@ def seconds(function, budget=1.0):
     return min(times)
 
 
+def time_ratio(numerator, denominator):
+    """Compare two calls in turns, so that a busy spell does not favour either."""
+    rounds = range(1 if IS_QUICK else 5)
+    times = [(seconds(numerator, 0.3), seconds(denominator, 0.3)) for _ in rounds]
+    first, second = map(min, zip(*times))
+    return first / second
+
+
 def peak_megabytes(function):
     """Return the most memory that a call allocates at once, its result included."""
     tracemalloc.start()

@@ -58,6 +58,15 @@ class Problem:
         cov = root @ root.transpose(0, 2, 1)
         return {"X_cov": cov[0] if self.inputs == "shared" else cov}
 
+    def first_rows(self, count):
+        """Return X and the keywords for only some rows."""
+        is_shared = self.inputs == "shared"
+        keywords = {
+            name: value if is_shared or name == "dist" else value[:count]
+            for name, value in self.uncertainty.items()
+        }
+        return self.X[:count], keywords
+
     @property
     def dist(self):
         return self.uncertainty.get("dist", "normal")

@@ -2,7 +2,7 @@
 
 from sklearn_uncprop import UncertaintyPropagator
 
-from .measure import seconds, sizes
+from .measure import sizes, time_ratio
 from .printed import PrintedFormula
 from .problems import Problem, exact, linear_problem
 
@@ -17,7 +17,7 @@ AGAINST_PREDICT = {
     "2000 x 30, shared": (2000, 30, 0.1, "shared", 1000),
 }
 AGAINST_PRINTED = {
-    "2000 x 8, gaussian": (2000, 8, 0.02, "gaussian", 50),
+    "2000 x 8, gaussian": (2000, 8, 0.02, "gaussian", 200),
     "2000 x 30, gaussian": (2000, 30, 0.1, "gaussian", 50),
     "2000 x 30, triangular": (2000, 30, 0.1, "triangular", 1),
 }
@@ -29,9 +29,7 @@ class AgainstPredict:
 
     def track_times_predict(self, name):
         problem = Problem(*AGAINST_PREDICT[name])
-        return seconds(exact(problem)) / seconds(
-            lambda: problem.model.predict(problem.X)
-        )
+        return time_ratio(exact(problem), lambda: problem.model.predict(problem.X))
 
     track_times_predict.unit = "x predict"
 
@@ -44,8 +42,9 @@ class AgainstPrintedFormula:
         problem = Problem(*AGAINST_PRINTED[name])
         gp = problem.model
         printed = PrintedFormula(gp.X_train_, gp.alpha_, problem.length_scale)
-        theirs = seconds(lambda: printed.moments(problem.X, **problem.uncertainty))
-        return theirs / seconds(exact(problem))
+        X, uncertainty = problem.first_rows(5)
+        ratio = time_ratio(lambda: printed.moments(X, **uncertainty), exact(problem))
+        return ratio * problem.n_rows / len(X)
 
     track_speedup.unit = "x faster"
 
@@ -57,7 +56,9 @@ class AgainstMatrixVector:
     def track_times_product(self, n_features):
         model, X, cov = linear_problem(n_features)
         propagator = UncertaintyPropagator(model)
-        ours = seconds(lambda: propagator.predict_moments(X, cov, check_input=False))
-        return ours / seconds(lambda: cov @ model.coef_)
+        return time_ratio(
+            lambda: propagator.predict_moments(X, cov, check_input=False),
+            lambda: cov @ model.coef_,
+        )
 
     track_times_product.unit = "x product"

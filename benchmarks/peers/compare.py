@@ -28,18 +28,10 @@ def timed(run):
     return seconds(run) / len(found), found[:N_JUDGED]
 
 
-def first_rows(problem, count):
-    arguments = {
-        name: value if name == "dist" or problem.inputs == "shared" else value[:count]
-        for name, value in problem.uncertainty.items()
-    }
-    return problem.X[:count], arguments
-
-
 def printed(problem):
     gp = problem.model
     formula = PrintedFormula(gp.X_train_, gp.alpha_, problem.length_scale)
-    X, arguments = first_rows(problem, max(1, int(2e6 / problem.n_centres**2)))
+    X, arguments = problem.first_rows(max(1, int(2e6 / problem.n_centres**2)))
     return timed(lambda: formula.moments(X, **arguments)[1])
 
 

@@ -39,7 +39,7 @@ def leading_moments(
     w = frame.weights.T * np.exp(-exponent / 2)  # (k, n)
     sizes = np.einsum("ki,ki->i", w, w)
 
-    a = d * np.sqrt(rates[2])[:, None]  # (r, n)
+    a = np.multiply(d, np.sqrt(rates[2])[:, None], out=d)  # (r, n)
     centre = a @ sizes / max(sizes.sum(), 1e-300)
     curvature = np.log1p(s**2 / (1 + 2 * s)).sum() / 4
     b = curvature - bend / 2 + centre @ a - centre @ centre / 2
@@ -52,12 +52,9 @@ def leading_moments(
     if centred_lengths.max() > _MAX_SQUARED_LENGTH:
         return result, np.full(result.error.shape, np.nan)
     v, mean, gap = w * np.exp(b), w.sum(axis=1), w @ np.expm1(b)
-    second = np.array([((a * own) @ a.T).ravel() for own in v]) / math.sqrt(2)
     scale = np.abs(v).max(axis=1, keepdims=True) + 1e-300  # to fit float32's range
-    short_a, short_v = a.astype(dtype), (v / scale).astype(dtype)
-    third = [_third_order(a, own) for own in v]
-    rest = scale * _half_remainder(short_a, short_v, centred_lengths.max())
-    orders = np.hstack([v @ a.T, second, third])[None]
+    rest = scale * _half_remainder(a, v / scale, centred_lengths.max(), dtype)
+    orders = np.array([[_orders(a, own) for own in v]])
     half = query.pair(gap[None, :, None], (mean + gap / 2)[None, :, None])
     half += query.pair(v[None], rest[None])
     result.mean[0] = mean
@@ -65,7 +62,7 @@ def leading_moments(
 
     # Off the diagonal, a_i · a_j is below ‖a_i‖ ‖a_j‖ by a typical cosine.
     squares, eps = v**2, np.finfo(dtype).eps
-    spread = (a * a) @ sizes
+    spread = np.square(a, out=a) @ sizes
     cosine = np.linalg.norm(spread) / max(spread.sum(), 1e-300)
     quartics = squares * np.square(centred_lengths**2)
     errors = [
@@ -76,29 +73,41 @@ def leading_moments(
     return result, query.per_variance(squares @ (lengths + 2 * curvature))[None]
 
 
-def _third_order(a: Array, v: Array) -> Array:
-    """Return the distinct entries of Σ_i v_i a_i^⊗3, scaled so that squares add up."""
-    parts, scratch = [], aligned_empty(a.shape, a.dtype.type)
-    for axis, own in enumerate(a * v):  # the entries whose lowest axis this is
-        parts.append(
-            (np.multiply(a[axis:], own, out=scratch[axis:]) @ a[axis:].T).ravel()
-        )
-    return np.concatenate(parts) * _third_order_scales(len(a))
+def _orders(a: Array, v: Array) -> Array:
+    """Return the distinct entries of Σ_i v_i a_i^⊗j for j = 1 to 3, over √j!.
+
+    They are those of the third power of (a, 1). The entries p ≤ q ≤ r with the same
+    middle index q form a rectangle, which is one matrix product.
+    """
+    size = len(a) + 1
+    plain, weighted, scratch = aligned_empty((3, size, len(v)), np.float64)
+    plain[:-1], plain[-1] = a, 1
+    np.multiply(plain, v, out=weighted)
+    parts = []
+    for q in range(size):
+        low, high = weighted[: q + 1], plain[q:]
+        if len(low) < len(high):
+            low = np.multiply(low, plain[q], out=scratch[: len(low)])
+        else:
+            high = np.multiply(high, plain[q], out=scratch[: len(high)])
+        parts.append((low @ high.T).ravel())
+    return np.concatenate(parts) * _order_scales(size)
 
 
 @cache
-def _third_order_scales(n_axes: int) -> Array:
-    """An entry whose lowest axis occurs j times stands for 3 / j of the 3! terms."""
-    first = np.arange(n_axes) == 0
-    repeats = 1 + first[:, None] + first.astype(int)
-    return np.concatenate(
-        [(2 * repeats[:size, :size].ravel()) ** -0.5 for size in range(n_axes, 0, -1)]
-    )
+def _order_scales(size: int) -> Array:
+    """Return 1 / √J! for the entries with p ≤ q ≤ r, and 0 for the constant."""
+    parts = []
+    for q in range(size - 1):
+        factorials = np.ones((q + 1, size - q))
+        factorials[q, :] = factorials[:, 0] = 2  # p = q, or q = r
+        factorials[q, 0] = 6
+        parts.append(factorials.ravel() ** -0.5)
+    return np.concatenate([*parts, np.ones(size - 1), [0]])
 
 
-def _half_remainder(a: Array, v: Array, largest: float) -> Array:
+def _half_remainder(a: Array, v: Array, largest: float, dtype: type) -> Array:
     """Return Σ_j R(a_i · a_j) v_j over the upper triangle, (k, n)."""
-    dtype = a.dtype.type
     degree, eps = 5, np.finfo(dtype).eps
     while 24 * largest ** (degree - 3) / math.factorial(degree + 1) > eps:
         degree += 1
@@ -106,14 +115,14 @@ def _half_remainder(a: Array, v: Array, largest: float) -> Array:
     coefficients = [float(math.perm(degree, i)) for i in range(1, degree - 3)]
 
     (n_outputs, n), n_blocks = v.shape, -(-v.shape[1] // _BLOCK)
-    padded = np.zeros((n_blocks * _BLOCK, len(a) + n_outputs), dtype)
-    padded[:n, : len(a)], padded[:n, len(a) :] = a.T, v.T
-    padded = padded.reshape(n_blocks, _BLOCK, -1)
-    left = padded[:, :, : len(a)]
-    weights = padded[:, :, len(a) :].transpose(0, 2, 1).copy()
-    right = left.transpose(0, 2, 1).copy()
+    padded = np.zeros((len(a) + n_outputs, n_blocks * _BLOCK), dtype)
+    padded[: len(a), :n], padded[len(a) :, :n] = a, v
+    blocked = aligned_empty((n_blocks, len(padded), _BLOCK), dtype)
+    blocked[:] = padded.reshape(-1, n_blocks, _BLOCK).transpose(1, 0, 2)
+    right, weights = blocked[:, : len(a)], blocked[:, len(a) :]
+    left = right.transpose(0, 2, 1).copy()
 
-    sums = np.zeros((n_blocks, n_outputs, _BLOCK))
+    sums, parts = np.empty(weights.shape), aligned_empty(weights.shape, dtype)
     buffers = aligned_empty((2, _BLOCKS_AT_ONCE, _BLOCK, _BLOCK), dtype)
     for i in range(n_blocks):
         for start in range(i, n_blocks, _BLOCKS_AT_ONCE):
@@ -124,13 +133,11 @@ def _half_remainder(a: Array, v: Array, largest: float) -> Array:
             for coefficient in coefficients[1:]:
                 total *= x
                 total += coefficient
-            x *= x
+            np.square(np.square(x, out=x), out=x)
             total *= x
-            total *= x
-            parts = weights[others] @ total
-            if start == i:  # the diagonal block is met twice
-                parts[0] /= 2
-            sums[i] += parts.sum(axis=0, dtype=np.float64)
+            np.matmul(weights[others], total, out=parts[others])
+        parts[i] /= 2  # the diagonal block is met twice
+        parts[i:].sum(axis=0, dtype=np.float64, out=sums[i])
     flat = sums.transpose(1, 0, 2).reshape(n_outputs, -1)[:, :n]
     return flat / math.factorial(degree)
 

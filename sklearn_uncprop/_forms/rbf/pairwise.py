@@ -11,14 +11,14 @@ where m is the product of the earlier axes' l. No n × n array is ever held.
 import numpy as np
 
 from ..._typing import Array
-from ..query import Estimate, Query, blocks
+from ..query import Estimate, Query
 from ..workspace import aligned_empty
 from .axis_factor import AxisFactor, axis_factor
 from .bumps import Bumps
 from .geometry import Mixture
 from .normal_pairs import NormalBumps, NormalPairs
 
-_TILE_ROWS, _TILE_COLUMNS = 64, 240  # small enough to stay on one BLAS thread
+_TILE_ROWS, _TILE_COLUMNS = 96, 240  # small enough to stay on one BLAS thread
 
 
 def pairwise_moments(
@@ -97,7 +97,8 @@ def _half_sum(
 
     buffers = aligned_empty((2, _TILE_ROWS * _TILE_COLUMNS), left.dtype.type)
     summed = np.zeros(left.shape, left.dtype)  # Σ_j C_ij right_j
-    for i in blocks(left.shape[1], _TILE_ROWS):
+    for first in range(0, left.shape[1], _TILE_ROWS):
+        i = slice(first, min(first + _TILE_ROWS, left.shape[1]))
         start = i.start if is_symmetric else 0
         for offset in range(start, right.shape[1], _TILE_COLUMNS):
             j = slice(offset, min(offset + _TILE_COLUMNS, right.shape[1]))
@@ -126,11 +127,13 @@ class _Axis:
         if axis.is_centred:
             self._scaled = [m[:, None] * f for m, f in zip(earlier, self._whole)]
             self._whole = [np.column_stack(x) for x in zip(self._means, self._whole)]
+            for sides in (self._whole, self._scaled):  # the fastest layout for BLAS
+                sides[1] = np.ascontiguousarray(sides[1].T)
 
     def include(self, i: slice, j: slice, tile: Array, scratch: Array) -> None:
         if self._is_centred:
-            tile *= np.matmul(self._whole[0][i], self._whole[1][j].T, out=scratch)
-            tile += np.matmul(self._scaled[0][i], self._scaled[1][j].T, out=scratch)
+            tile *= np.matmul(self._whole[0][i], self._whole[1][:, j], out=scratch)
+            tile += np.matmul(self._scaled[0][i], self._scaled[1][:, j], out=scratch)
             return
         second = (self._whole[0][i] @ self._whole[1][j].T).toarray()
         tile *= second

@@ -53,11 +53,28 @@ class Group:
                         slots.append(target)
                     elif count:
                         self._steps.append((old, slots[-1], new))
+        self._factors = {factor for _, factor, _ in self._steps}
 
     def complete(self, products: Array) -> None:
         """Fill (size, N, n), of which the single-axis slots are set."""
+        products[0] = 1
         for old, factor, new in self._steps:
             np.multiply(products[old], products[factor], out=products[new])
+
+    def complete_times(self, products: Array, scale: Array) -> None:
+        """Do the same, and multiply all by ``scale``, (N, n)."""
+        slots = [slot for own in self.slots.values() for slot in own]
+        if self.size < 3 * len(slots):
+            self.complete(products)
+            products *= scale
+            return
+        # Each product is built on an earlier one, and so inherits the scale.
+        factors = {factor: products[factor].copy() for factor in self._factors}
+        products[0] = scale
+        for slot in slots:
+            products[slot] *= scale
+        for old, factor, new in self._steps:
+            np.multiply(products[old], factors[factor], out=products[new])
 
 
 class Products:
@@ -119,21 +136,18 @@ class Products:
         ``left`` and ``right`` hold the groups' single-axis slots, and are overwritten.
         """
         n_rows, n_centres = base.shape
-        left[0] = 1
         self.groups[0].complete(left)
         if self.n_outputs > _SPLIT_UP_TO:
             left *= base
             sums = left.reshape(-1, n_centres) @ weights
             return sums.reshape(-1, n_rows, self.n_outputs).transpose(1, 2, 0)
 
-        right[0] = 1
-        self.groups[1].complete(right)
+        is_single = self.n_outputs == 1
+        self.groups[1].complete_times(right, base * weights.T if is_single else base)
         by_row = left.transpose(1, 0, 2)
         outputs = []
         for column in weights.T:
-            scaled = np.multiply(
-                right, base * column, out=right if self.n_outputs == 1 else None
-            ).transpose(1, 2, 0)
+            scaled = (right if is_single else right * column).transpose(1, 2, 0)
             pieces = [by_row[:, a] @ scaled[:, :, b] for a, b in self._pieces]
             outputs += [piece.reshape(n_rows, -1) for piece in pieces]
         return np.concatenate(outputs, axis=1).reshape(n_rows, self.n_outputs, -1)
