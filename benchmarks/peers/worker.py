@@ -59,7 +59,7 @@ def punpy(case):
     from punpy import MCPropagation
 
     def predict(x):  # (features, draws), which is its fastest layout
-        distances = cdist(x.T, case.centres, "sqeuclidean")
+        distances = cdist(np.atleast_2d(x.T), case.centres, "sqeuclidean")
         return np.exp(distances / (-2 * case.length_scale**2)) @ case.weights
 
     np.random.seed(0)  # noqa: NPY002, as it draws from the global generator
