@@ -2,7 +2,7 @@
 
 from sklearn_uncprop import UncertaintyPropagator
 
-from .measure import sizes, time_ratio
+from .measure import ratio_of_times, sizes
 from .problems import Problem, exact
 
 CASES = {
@@ -23,6 +23,6 @@ class Budgets:
         problem = CASES[name]
         model = UncertaintyPropagator(problem.model)
         X, uncertainty = problem.X, problem.uncertainty
-        return time_ratio(
+        return ratio_of_times(
             lambda: model.predict_budget(X, **uncertainty), exact(problem)
         )

@@ -3,6 +3,7 @@
 import os
 import time
 import tracemalloc
+from timeit import timeit
 
 #: CI runs every benchmark once, at small sizes.
 IS_QUICK = bool(os.environ.get("UNCPROP_BENCH_QUICK"))
@@ -26,10 +27,13 @@ def seconds(function, budget=1.0):
     return min(times)
 
 
-def time_ratio(numerator, denominator):
-    """Compare two calls in turns, so that a busy spell does not favour either."""
-    rounds = range(1 if IS_QUICK else 5)
-    times = [(seconds(numerator, 0.3), seconds(denominator, 0.3)) for _ in rounds]
+def ratio_of_times(numerator, denominator):
+    """Compare two calls in turns, over equal spans, so that noise favours neither."""
+    calls = numerator, denominator
+    rough = [seconds(call, 0) for call in calls]
+    counts = [round(max(*rough, 0.02) / each) for each in rough]
+    rounds = range(1 if IS_QUICK else max(3, int(3 / max(*rough, 0.02))))
+    times = [[timeit(c, number=n) / n for c, n in zip(calls, counts)] for _ in rounds]
     first, second = map(min, zip(*times))
     return first / second
 

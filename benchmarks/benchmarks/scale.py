@@ -12,7 +12,7 @@ from sklearn_uncprop import (
     predict_moments,
 )
 
-from .measure import IS_QUICK, peak_megabytes, seconds, sizes, time_ratio
+from .measure import IS_QUICK, peak_megabytes, ratio_of_times, seconds, sizes
 from .problems import Problem, exact
 
 SHRINK = 50 if IS_QUICK else 1
@@ -49,7 +49,9 @@ class TenTimesLarger:
     problem = Problem(1000 // SHRINK, 2, 0.05, "gaussian", 5000 // SHRINK)
 
     def growth(self, **larger):
-        return time_ratio(exact(replace(self.problem, **larger)), exact(self.problem))
+        return ratio_of_times(
+            exact(replace(self.problem, **larger)), exact(self.problem)
+        )
 
     def track_rows(self):
         return self.growth(n_rows=10 * self.problem.n_rows)

@@ -2,7 +2,7 @@
 
 from sklearn_uncprop import UncertaintyPropagator
 
-from .measure import sizes, time_ratio
+from .measure import ratio_of_times, sizes
 from .printed import PrintedFormula
 from .problems import Problem, exact, linear_problem
 
@@ -29,7 +29,7 @@ class AgainstPredict:
 
     def track_times_predict(self, name):
         problem = Problem(*AGAINST_PREDICT[name])
-        return time_ratio(exact(problem), lambda: problem.model.predict(problem.X))
+        return ratio_of_times(exact(problem), lambda: problem.model.predict(problem.X))
 
     track_times_predict.unit = "x predict"
 
@@ -43,7 +43,9 @@ class AgainstPrintedFormula:
         gp = problem.model
         printed = PrintedFormula(gp.X_train_, gp.alpha_, problem.length_scale)
         X, uncertainty = problem.first_rows(5)
-        ratio = time_ratio(lambda: printed.moments(X, **uncertainty), exact(problem))
+        ratio = ratio_of_times(
+            lambda: printed.moments(X, **uncertainty), exact(problem)
+        )
         return ratio * problem.n_rows / len(X)
 
     track_speedup.unit = "x faster"
@@ -56,7 +58,7 @@ class AgainstMatrixVector:
     def track_times_product(self, n_features):
         model, X, cov = linear_problem(n_features)
         propagator = UncertaintyPropagator(model)
-        return time_ratio(
+        return ratio_of_times(
             lambda: propagator.predict_moments(X, cov, check_input=False),
             lambda: cov @ model.coef_,
         )

@@ -12,6 +12,7 @@ from numpy.polynomial import hermite_e
 
 from ..._marginals import Marginal
 from ..._typing import Array
+from ..workspace import aligned_empty
 
 _MAX_TAYLOR_ORDER = 24
 
@@ -60,10 +61,13 @@ def by_gauss_rule(
         terms[:, :, 0] = np.exp(-(steps**2) / 2)
         np.cumprod(terms, axis=2, out=terms)
         terms[:, :, 0] = np.expm1(-(steps**2) / 2)
-        table = np.empty((order + 1, *offsets.shape), offsets.dtype)
+        table, sums = (
+            aligned_empty((size, *offsets.shape), offsets.dtype.type)
+            for size in (order + 1, len(projector))
+        )
         table[0] = 1
         powers(offsets, list(table[1:]))
-        sums = (projector @ terms @ table.transpose(1, 0, 2)).transpose(1, 0, 2)
+        np.matmul(projector @ terms, table.swapaxes(0, 1), out=sums.swapaxes(0, 1))
     else:
         changes = steps.T[:, :, None] * offsets
         changes -= steps.T[:, :, None] ** 2 / 2

@@ -1,0 +1,149 @@
+"""The promises to users' programs and files. A pinned line may only gain options."""
+
+import inspect
+import io
+import pickle
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+from cases import BY_NAME
+from storage import X_STD, X, objects
+
+import sklearn_uncprop
+from sklearn_uncprop import MonteCarloPropagator, UncertaintyPropagator
+
+INPUTS = "X_mean, X_cov=None, *, X_std=None, bounds=None, half_width=None, dist=None"
+LAST = "model_uncertainty=False, check_input=True"
+SIGNATURES = {
+    "UncertaintyPropagator": "estimator, *, n_jobs=None, verbose=0",
+    "UncertaintyPropagator.fit": "X, y, **params",
+    "UncertaintyPropagator.predict": "X",
+    "UncertaintyPropagator.predict_moments": f"{INPUTS}, {LAST}",
+    "UncertaintyPropagator.predict_interval": (
+        f"{INPUTS}, coverage=0.95, assume=None, {LAST}"
+    ),
+    "UncertaintyPropagator.predict_budget": f"{INPUTS}, check_input=True",
+    "MonteCarloPropagator": (
+        "estimator, *, n_samples='auto', sampler='sobol', significant_digits=2, "
+        "random_state=None, n_jobs=None, verbose=0"
+    ),
+    "MonteCarloPropagator.fit": "X, y, **params",
+    "MonteCarloPropagator.predict": "X",
+    "MonteCarloPropagator.predict_moments": f"{INPUTS}, {LAST}",
+    "MonteCarloPropagator.predict_interval": (
+        f"{INPUTS}, coverage=0.95, shortest=False, {LAST}"
+    ),
+    "predict_moments": "estimator, X_mean, X_cov=None, **options",
+    "RBFExpansion": "centres, weights, *, length_scale, intercept=0.0",
+    "RBFExpansion.fit": "X=None, y=None",
+    "RBFExpansion.predict": "X",
+    "BudgetDisplay": "budget",
+    "BudgetDisplay.from_estimator": (
+        "estimator, X_mean, X_cov=None, *, row=0, output=0, kind='contribution', "
+        "ax=None, **options"
+    ),
+    "BudgetDisplay.plot": "ax=None, *, row=0, output=0, kind='contribution'",
+}
+ATTRIBUTES = {
+    "moments": "cov mean mean_error method model_var n_samples std to_frame total_var "
+    "var var_error",
+    "interval": "coverage lower lower_error method model_uncertainty n_samples "
+    "to_frame upper upper_error",
+    "budget": "contribution correlation distribution estimate feature_names mean "
+    "nonlinearity sensitivity sobol_first sobol_total standard_uncertainty "
+    "to_frame var",
+}
+STORED = sorted((Path(__file__).parent / "stored").glob("*.pickle"))
+
+
+def public(thing):
+    return {name for name in dir(thing) if not name.startswith("_")}
+
+
+def test_the_public_names():
+    expected = {name for name in SIGNATURES if "." not in name}
+    expected |= {"Moments", "Interval", "Budget"}
+    expected |= {"UnsupportedModelError", "PrecisionWarning"}
+    assert public(sklearn_uncprop) == set(sklearn_uncprop.__all__) == expected
+    assert issubclass(sklearn_uncprop.UnsupportedModelError, ValueError)
+    assert issubclass(sklearn_uncprop.PrecisionWarning, UserWarning)
+
+
+@pytest.mark.parametrize("path", SIGNATURES)
+def test_signatures(path):
+    target = sklearn_uncprop
+    for name in path.split("."):
+        target = getattr(target, name)
+    parameters = [
+        parameter.replace(annotation=parameter.empty)
+        for name, parameter in inspect.signature(target).parameters.items()
+        if name != "self"
+    ]
+    assert str(inspect.Signature(parameters)) == f"({SIGNATURES[path]})"
+
+
+@pytest.mark.parametrize("name", ATTRIBUTES)
+def test_the_attributes_of_results(name):
+    assert public(objects()[name]) == set(ATTRIBUTES[name].split())
+
+
+def through_pickle(value):
+    return pickle.loads(pickle.dumps(value))
+
+
+def through_joblib(value):
+    file = io.BytesIO()
+    joblib.dump(value, file, compress=3)
+    file.seek(0)
+    return joblib.load(file)
+
+
+@pytest.mark.parametrize("round_trip", [through_pickle, through_joblib])
+def test_round_trip(round_trip):
+    case = BY_NAME["text_gp"]
+    rows, options = case.rows(3), {"X_std": {"a": 0.1}}
+    exact = UncertaintyPropagator(case.estimator)
+    sampler = MonteCarloPropagator(case.estimator, n_samples=1024, random_state=0)
+    bayesian = options | {"model_uncertainty": True}
+    calls = [
+        (exact, "predict_moments", bayesian),
+        (exact, "predict_interval", bayesian | {"assume": "normal"}),
+        (exact, "predict_budget", options),
+        (sampler, "predict_moments", bayesian),
+        (sampler, "predict_interval", options),
+    ]
+    for model, method, keywords in calls:
+        result = getattr(model, method)(rows, **keywords)
+        again = getattr(round_trip(model), method)(rows, **keywords)
+        for other in (round_trip(result), again):
+            assert repr(other) == repr(result)
+            assert other.to_frame().equals(result.to_frame())
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+def test_stored_objects_open_whole(path):
+    stored, fresh = pickle.loads(path.read_bytes()), objects()
+    assert set(stored) == set(fresh)
+    for name, value in stored.items():
+        assert type(value) is type(fresh[name])
+        if not is_dataclass(value):
+            assert repr(value) == repr(fresh[name])
+            found = value.predict_moments(X, X_std=X_STD)
+            np.testing.assert_allclose(found.var, stored["moments"].var, rtol=0.1)
+            continue
+        assert len(value.to_frame()) >= len(X)
+        for field in fields(value):
+            old, new = (getattr(each, field.name) for each in (value, fresh[name]))
+            if not isinstance(new, np.ndarray):
+                assert old == new
+            elif name.startswith("sampled"):  # the draws may change between versions
+                assert old.shape == new.shape
+            else:
+                np.testing.assert_allclose(old, new, rtol=1e-8, atol=1e-12)
+
+
+def test_every_format_has_its_file():
+    assert [path.stem for path in STORED] == ["format_1"]
