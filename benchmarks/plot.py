@@ -43,7 +43,7 @@ def draw_accuracy(ax, run):
 
 
 def main():
-    run, figure = latest_results(), Figure(figsize=(12, 4), layout="constrained")
+    run, figure = latest_results(), Figure(figsize=(11, 4.4), layout="constrained")
     if "against_sampling.TenRows.time_moments" not in run["results"]:
         return  # only other benchmarks were run
     linear, gp, accuracy = figure.subplots(1, 3)
@@ -52,9 +52,10 @@ def main():
     draw_scaling(gp, run, "GaussianProcessScaling")
     gp.set(title="One-feature GP", xlabel="training points")
     draw_accuracy(accuracy, run)
-    accuracy.set_title("Two-feature GP, 100 to 1,000,000 draws")
+    accuracy.set_title("Two-feature GP, 10² to 10⁶ draws")
     for ax in figure.axes:
-        ax.legend(fontsize="small")
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17)}
+        ax.legend(fontsize="small", ncols=2, frameon=False, **below)
         ax.grid(alpha=0.3)
     figure.savefig(RESULTS / "scaling.png", dpi=110)
     print("The plots are in benchmarks/results/scaling.png")

@@ -11,6 +11,7 @@ CASES = {
     "2000 x 3, normal": Problem(2000, 3, 0.02, "normal", 200),
     "2000 x 8, normal": Problem(2000, 8, 0.02, "normal", 20),
     "2000 x 30, normal": Problem(2000, 30, 0.1, "normal", 5),
+    "2000 x 30, one X_std": Problem(2000, 30, 0.1, "shared_normal", 200),
     "2000 x 30, triangular": Problem(2000, 30, 0.1, "triangular", 1),
 }
 

@@ -18,8 +18,8 @@ class Problem:
     """A GP on standard normal features, and rows that each have their own uncertainty.
 
     ``ratio`` is σ/λ; each row's and feature's own lies within 20 % of it. ``inputs``
-    is "gaussian" (correlated), "rank_one", "shared" (one covariance for all rows), or
-    the name of a distribution for independent inputs.
+    is "gaussian" (correlated), "rank_one", "shared" (one covariance for all rows),
+    "shared_normal" (the same, uncorrelated), or a distribution for independent inputs.
     """
 
     n_centres: int
@@ -51,6 +51,8 @@ class Problem:
         rng, m = np.random.default_rng(2), self.n_features
         n_rows = 1 if self.inputs == "shared" else self.n_rows
         std = self.ratio * self.length_scale * rng.uniform(0.8, 1.2, (n_rows, m))
+        if self.inputs == "shared_normal":
+            return {"X_cov": np.diag(std[0] ** 2)}
         if self.inputs in ("normal", "uniform", "triangular"):
             return {"X_std": std, "dist": self.inputs}
         root = rng.normal(size=(n_rows, m, 1 if self.inputs == "rank_one" else 2 * m))
@@ -60,7 +62,7 @@ class Problem:
 
     def first_rows(self, count):
         """Return X and the keywords for only some rows."""
-        is_shared = self.inputs == "shared"
+        is_shared = self.inputs.startswith("shared")
         keywords = {
             name: value if is_shared or name == "dist" else value[:count]
             for name, value in self.uncertainty.items()

@@ -12,7 +12,7 @@ from sklearn_uncprop import (
     predict_moments,
 )
 
-from .measure import IS_QUICK, peak_megabytes, ratio_of_times, seconds, sizes
+from .measure import IS_QUICK, peak_megabytes, ratio_of_times, sizes
 from .problems import Problem, exact
 
 SHRINK = 50 if IS_QUICK else 1
@@ -70,6 +70,12 @@ class TwoJobs:
         n_rows = {"gaussian": 800, "triangular": 24}[inputs] // SHRINK
         problem = Problem(2000 // SHRINK, 30, 0.1, inputs, n_rows)
         model = UncertaintyPropagator(problem.model, n_jobs=2)
-        two = seconds(lambda: model.predict_moments(problem.X, **problem.uncertainty))
-        with threadpool_limits(1):
-            return seconds(exact(problem)) / two
+        X, uncertainty = problem.X, problem.uncertainty
+
+        def on_one_core():
+            with threadpool_limits(1):
+                predict_moments(problem.model, X, **uncertainty)
+
+        return ratio_of_times(
+            on_one_core, lambda: model.predict_moments(X, **uncertainty)
+        )

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from benchmarks.measure import seconds
+from benchmarks.measure import ratio_of_times, seconds
 from benchmarks.printed import PrintedFormula
 from benchmarks.problems import Problem, exact
 from benchmarks.reference import standard_rule
@@ -23,16 +23,18 @@ DISTRIBUTIONS = {
 }
 
 
-def timed(run):
+def timed(run, problem):
+    """Return the time per row as a multiple of ours, and the first variances."""
     found = run()
-    return seconds(run) / len(found), found[:N_JUDGED]
+    ratio = ratio_of_times(run, exact(problem)) * problem.n_rows / len(found)
+    return ratio, found[:N_JUDGED]
 
 
 def printed(problem):
     gp = problem.model
     formula = PrintedFormula(gp.X_train_, gp.alpha_, problem.length_scale)
     X, arguments = problem.first_rows(max(1, int(2e6 / problem.n_centres**2)))
-    return timed(lambda: formula.moments(X, **arguments)[1])
+    return timed(lambda: formula.moments(X, **arguments)[1], problem)
 
 
 def quadrature(problem, reference):
@@ -45,7 +47,7 @@ def quadrature(problem, reference):
         grid = np.indices([count] * rank).reshape(rank, -1).T
         run = through_predict(problem, nodes[grid], weights[grid].prod(axis=1))
         if error(run()[:N_JUDGED], reference) <= ACCURATE:
-            return timed(run)
+            return timed(run, problem)
     return None
 
 
@@ -94,7 +96,8 @@ def elsewhere(python, library, problem):
         done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         raise RuntimeError(f"{library} failed:\n{done.stderr}")
-    return json.loads(done.stdout.splitlines()[-1])
+    per_row, found = json.loads(done.stdout.splitlines()[-1])
+    return per_row * problem.n_rows / seconds(exact(problem)), found
 
 
 def error(found, reference):
@@ -114,7 +117,7 @@ def main():
         problem = Problem(*size)
         reference, ours = problem.reference_variances(N_JUDGED), exact(problem)
         results = [
-            timed(lambda ours=ours: ours().var),
+            (seconds(ours) / problem.n_rows, ours().var[:N_JUDGED]),
             printed(problem),
             elsewhere(pythons.peers, "GPy", problem),
             elsewhere(pythons.gpflow, "GPflow", problem),
@@ -122,7 +125,7 @@ def main():
             quadrature(problem, reference),
         ]
         cells = [f"{1e6 * results[0][0]:,.1f} µs"]
-        cells += [r and f"{r[0] / results[0][0]:,.1f}×" for r in results[1:]]
+        cells += [r and f"{r[0]:,.1f}×" for r in results[1:]]
         cells = [
             f"{cell} {error(r[1], reference):.0e}" if r else "-"
             for cell, r in zip(cells, results)

@@ -17,7 +17,7 @@ from .geometry import Frame, Mixture
 from .methods import SERIES, available_methods, direct_costs
 from .selection import mixture_moments
 
-_BLOCK = 2**23  # offsets kept at once
+_BLOCK = 12_000_000  # offsets kept at once
 
 
 def sobol_moments(mixture_of: Callable[[Rows], Mixture], query: SobolQuery) -> Estimate:
@@ -67,7 +67,9 @@ class _Located:
             slice(None), slice(None), None, np.float64
         )
         s = frame.widths.T[:, :, None] ** 2
-        self.exponents = self.offsets**2 / (1 + s) + np.log1p(s)
+        self.exponents = self.offsets**2
+        self.exponents /= 1 + s
+        self.exponents += np.log1p(s)
         for axis in np.flatnonzero(~mixture.normal):
             for row, offsets in enumerate(self.offsets[axis]):
                 width = rows_of(frame.widths, slice(row, row + 1))[0, axis]
@@ -77,6 +79,7 @@ class _Located:
                 self.exponents[axis, row] = -2 * (
                     own.log_rms + np.log(own.mean + 1e-300)
                 )
+        self.total = self.exponents.sum(axis=0)
 
 
 class _Averaged(Frame):
@@ -86,7 +89,10 @@ class _Averaged(Frame):
         vars(self).update(vars(located.frame))
         self.directions, self.widths = self.directions[:, kept], self.widths[:, kept]
         self._all_offsets, self._kept = located.offsets, np.flatnonzero(kept)
-        self._residual = np.tensordot(~kept, located.exponents, 1)
+        if 2 * len(self._kept) < len(kept):  # read as few axes as possible
+            self._residual = located.total - located.exponents[kept].sum(axis=0)
+        else:
+            self._residual = located.exponents[~kept].sum(axis=0)
         if located.residual is not None:
             self._residual += located.residual
 

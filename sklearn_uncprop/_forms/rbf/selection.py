@@ -83,7 +83,7 @@ class _Solver:
         work = min(costs.values()) * len(rows)
         if work > _PILOT_FROM and Method.SERIES in methods and widths.any():
             at_best, _ = self._costs(len(rows), widths, 1e7 * target, methods)
-            if at_best[Method.SERIES] <= min(at_best.values()):
+            if at_best[Method.SERIES] <= min(*at_best.values(), effort):
                 if work > (3 + self.mixture.n_outputs / 20) * self.mixture.n_centres**2:
                     self._tighten_norm()
                 target = self._pilot(rows) or target
