@@ -19,6 +19,7 @@ html_theme = "furo"
 html_title = project
 
 doctest_default_flags = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 sphinx_gallery_conf = {

@@ -149,7 +149,8 @@ checks = {
     "GP, uniform": (models["GP"], "X_std", std_test, "uniform"),
     "GP, triangular": (models["GP"], "X_std", std_test, "triangular"),
 }
-draws, rng, errors = 10 ** np.arange(3, 7), np.random.default_rng(0), {}
+draws = 10 ** np.arange(3, 7 if options.table else 6)  # fewer keep this page quick
+rng, errors = np.random.default_rng(0), {}
 for name, (model, argument, spread, dist) in checks.items():
     exact = predict_moments(model, X_test, dist=dist, **{argument: spread})
     for count in draws:
