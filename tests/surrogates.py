@@ -1,4 +1,4 @@
-"""Gaussian processes fitted by the default optimiser, from tame to extreme."""
+"""RBF models with known moments: random ones, and GPs from tame to extreme."""
 
 import warnings
 from functools import cache
@@ -9,6 +9,8 @@ from references.theorems import rbf_moments
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 
+from sklearn_uncprop import RBFExpansion
+
 KINDS = ["correlated", "normal", "uniform", "triangular"]
 
 
@@ -18,6 +20,17 @@ def describe(kind, std, rng):
         return {"X_std": std, "dist": kind}, {"std": std, "dist": kind}
     root = std[:, None] * rng.normal(size=(len(std), len(std))) / len(std) ** 0.5
     return {"X_cov": root @ root.T}, {"cov": root @ root.T}
+
+
+def random_expansion(seed, kind, decades, extent):
+    """Return a model, a mean, the keywords of its uncertainty, and the true moments."""
+    rng, size = np.random.default_rng(seed), len(decades)
+    scale = 10 ** rng.uniform(-5, 5, size)
+    centres = scale * (extent * rng.normal(size=(12, size)) + 100)
+    weights, mean = rng.normal(size=12), centres[0] + scale * rng.normal(size=size)
+    ours, theirs = describe(kind, scale * 10.0 ** np.array(decades), rng)
+    model = RBFExpansion(centres, weights, length_scale=scale)
+    return model, mean, ours, rbf_moments(centres, weights, scale, mean, **theirs)
 
 
 def borehole(X):

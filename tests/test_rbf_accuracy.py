@@ -12,7 +12,7 @@ from scipy.special import comb
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF
 from sklearn.svm import SVR
-from surrogates import KINDS, RECIPES, describe, surrogate
+from surrogates import KINDS, RECIPES, describe, random_expansion, surrogate
 
 from sklearn_uncprop import PrecisionWarning, RBFExpansion, predict_moments
 from sklearn_uncprop._exact import moments
@@ -66,15 +66,8 @@ def test_fitted_gaussian_processes(name, kind, ratio):
     extent=st.sampled_from([0.01, 1, 10, 1e4]),
 )
 def test_every_axis_may_have_its_own_width(seed, kind, decades, extent):
-    rng, size = np.random.default_rng(seed), len(decades)
-    scale = 10 ** rng.uniform(-5, 5, size)
-    centres = scale * (extent * rng.normal(size=(12, size)) + 100)
-    weights, mean = rng.normal(size=12), centres[0] + scale * rng.normal(size=size)
-    ours, theirs = describe(kind, scale * 10.0 ** np.array(decades), rng)
-    result = predict_moments(
-        RBFExpansion(centres, weights, length_scale=scale), [mean], **ours
-    )
-    expected = rbf_moments(centres, weights, scale, mean, **theirs)
+    model, mean, ours, expected = random_expansion(seed, kind, decades, extent)
+    result = predict_moments(model, [mean], **ours)
     assert result.var[0] == pytest.approx(expected[1], rel=1e-9, abs=0)
     assert result.mean[0] == pytest.approx(expected[0], rel=1e-9, abs=0)
 

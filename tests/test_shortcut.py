@@ -5,14 +5,12 @@ import pytest
 from cases import BY_NAME, CASES, INPUTS, over
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from references.theorems import rbf_moments
 from sklearn.impute import SimpleImputer
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.svm import SVR
-from surrogates import KINDS, RECIPES, describe, surrogate
+from surrogates import KINDS, RECIPES, describe, random_expansion, surrogate
 
 from sklearn_uncprop import (
-    RBFExpansion,
     UncertaintyPropagator,
     UnsupportedModelError,
     predict_moments,
@@ -78,15 +76,9 @@ def test_fitted_gaussian_processes(name, kind, ratio):
     extent=st.sampled_from([0.01, 1, 10, 1e4]),
 )
 def test_its_error_bound_holds(seed, kind, decades, extent):
-    rng, size = np.random.default_rng(seed), len(decades)
-    scale = 10 ** rng.uniform(-5, 5, size)
-    centres = scale * (extent * rng.normal(size=(12, size)) + 100)
-    weights, mean = rng.normal(size=12), centres[0] + scale * rng.normal(size=size)
-    ours, theirs = describe(kind, scale * 10.0 ** np.array(decades), rng)
-    model = RBFExpansion(centres, weights, length_scale=scale)
+    model, mean, ours, expected = random_expansion(seed, kind, decades, extent)
     result = shortcut(model, [mean], **ours)
     assume(result is not None)
-    expected = rbf_moments(centres, weights, scale, mean, **theirs)
     np.testing.assert_allclose(np.ravel(tuple(result)), expected, rtol=5e-10)
 
 

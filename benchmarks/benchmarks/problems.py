@@ -32,6 +32,10 @@ class Problem:
     def length_scale(self):
         return np.sqrt(self.n_features)
 
+    @property
+    def is_shared(self):
+        return self.inputs.startswith("shared")
+
     @cached_property
     def model(self):
         rng = np.random.default_rng(0)
@@ -49,7 +53,7 @@ class Problem:
     def uncertainty(self):
         """The keywords for ``predict_moments``."""
         rng, m = np.random.default_rng(2), self.n_features
-        n_rows = 1 if self.inputs == "shared" else self.n_rows
+        n_rows = 1 if self.is_shared else self.n_rows
         std = self.ratio * self.length_scale * rng.uniform(0.8, 1.2, (n_rows, m))
         if self.inputs == "shared_normal":
             return {"X_cov": np.diag(std[0] ** 2)}
@@ -58,13 +62,12 @@ class Problem:
         root = rng.normal(size=(n_rows, m, 1 if self.inputs == "rank_one" else 2 * m))
         root *= (std / np.linalg.norm(root, axis=2))[:, :, None]
         cov = root @ root.transpose(0, 2, 1)
-        return {"X_cov": cov[0] if self.inputs == "shared" else cov}
+        return {"X_cov": cov[0] if self.is_shared else cov}
 
     def first_rows(self, count):
         """Return X and the keywords for only some rows."""
-        is_shared = self.inputs.startswith("shared")
         keywords = {
-            name: value if is_shared or name == "dist" else value[:count]
+            name: value if self.is_shared or name == "dist" else value[:count]
             for name, value in self.uncertainty.items()
         }
         return self.X[:count], keywords

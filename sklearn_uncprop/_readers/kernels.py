@@ -47,10 +47,7 @@ class Kernel(NamedTuple):
                     "no exact method"
                 )
             bumps += [(a * two.powers[0], x) for a, x in one.bumps if two.powers[0]]
-        powers = [0.0] * (len(self.powers) + len(other.powers) - 1)
-        for i, a in enumerate(self.powers):
-            for j, b in enumerate(other.powers):
-                powers[i + j] += a * b
+        powers = np.convolve(self.powers, other.powers).tolist()
         return Kernel(_collected(tuple(bumps)), tuple(powers))
 
 

@@ -1,6 +1,5 @@
 """Multi-layer perceptrons."""
 
-from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -33,6 +32,4 @@ def read_perceptron(model: Any, form: Form, reading: Reading) -> Form:
     sizes = abs(points[:4]) @ np.abs(coefs[0]) + np.abs(model.intercepts_[0])
     reading.widest = max(reading.widest, hidden.width)
     constant = form.exact(np.zeros((points.shape[0], 1)) + model.intercepts_[1])
-    return replace(
-        constant.plus(term), rounding=1e-12 * sizes.max(axis=0) @ np.abs(coefs[1])
-    )
+    return constant.plus(term).allowing(1e-12 * sizes.max(axis=0) @ np.abs(coefs[1]))
