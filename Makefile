@@ -16,7 +16,7 @@ INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check
 demo: $(VENV)/.has-plain
 	@"$(BIN)/python" examples/demo.py
 
-test: $(VENV)/.has-test $(VENV)/.has-fastrvm
+test: $(VENV)/.has-test $(VENV)/.has-fastrvm $(VENV)/.has-boosters
 	OMP_NUM_THREADS=1 "$(BIN)/python" -m pytest --quiet --numprocesses auto
 
 lint: $(VENV)/.has-lint
@@ -29,7 +29,7 @@ doc: $(VENV)/.has-doc
 	"$(BIN)/sphinx-build" -W -q -b doctest -D plot_gallery=0 doc doc/_build/doctest
 	@echo "The manual is at doc/_build/html/index.html"
 
-bench: $(VENV)/.has-bench
+bench: $(VENV)/.has-bench $(VENV)/.has-boosters
 	cd benchmarks && "$(BIN)/asv" machine --yes >/dev/null
 	cd benchmarks && "$(BIN)/asv" run --python "$(BIN)/python" --show-stderr \
 		--set-commit-hash "$$(git rev-parse HEAD)" $(ASV)
@@ -40,6 +40,7 @@ peers: $(VENV)/.has-plain $(VENV)-peers/.ready $(VENV)-gpflow/.ready
 	cd benchmarks && "$(BIN)/python" -m peers.compare \
 		--peers "$(abspath $(VENV))-peers/bin/python" \
 		--gpflow "$(abspath $(VENV))-gpflow/bin/python"
+	cd benchmarks && "$(BIN)/python" -m peers.totals "$(abspath $(VENV))-peers/bin/python"
 
 $(VENV)/pyvenv.cfg:
 	"$(PYTHON)" -m venv "$(VENV)"
@@ -51,6 +52,13 @@ $(VENV)/.has-plain: pyproject.toml | $(VENV)/pyvenv.cfg
 # It declares a newer scikit-learn than it needs, which would rule out the oldest.
 $(VENV)/.has-fastrvm: | $(VENV)/pyvenv.cfg
 	$(INSTALL) --no-deps fastrvm
+	@touch $@
+
+# Not every platform has a wheel of each. What needs a missing one is skipped.
+$(VENV)/.has-boosters: | $(VENV)/pyvenv.cfg
+	$(INSTALL) --only-binary :all: xgboost-cpu || $(INSTALL) --only-binary :all: xgboost || true
+	$(INSTALL) --only-binary :all: lightgbm || true
+	$(INSTALL) --only-binary :all: catboost || true
 	@touch $@
 
 $(VENV)/.has-%: pyproject.toml | $(VENV)/pyvenv.cfg

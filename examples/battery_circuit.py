@@ -1,4 +1,4 @@
-"""Fit an equivalent circuit to each spectrum, and carry a temperature error through."""
+"""Fit an equivalent circuit to each spectrum, and see how temperature moves it."""
 
 import numpy as np
 import pandas as pd
@@ -37,11 +37,7 @@ def slower_arc(parameters):
 
 
 def features_of(spectra):
-    """Return Rct2 and Cdl2 of one cell at one charge, and their covariance.
-
-    The temperature is uniform within ±0.5 K. Five Gauss nodes over that range take
-    the place of the paper's 1,000 random temperatures.
-    """
+    """Return Rct2 and Cdl2 of one cell at one charge, and their change per kelvin."""
     z = spectra.assign(z=spectra["z_real_ohm"] + 1j * spectra["z_imag_ohm"])
     z = z.pivot(index="temperature_c", columns="frequency_hz", values="z").dropna(
         axis=1
@@ -55,21 +51,23 @@ def features_of(spectra):
     slope = np.polyfit(z.index, z.to_numpy(), 1)[0]  # dZ/dT
 
     best = fit_circuit(frequencies, recorded)
-    nodes, weights = np.polynomial.legendre.leggauss(5)
-    shifted = [fit_circuit(frequencies, recorded + slope * t / 2, best) for t in nodes]
-    arcs = [slower_arc(parameters) for parameters in shifted]
-    return slower_arc(best), np.cov(arcs, rowvar=False, aweights=weights, ddof=0)
+    colder, warmer = (
+        slower_arc(fit_circuit(frequencies, recorded + slope * kelvin, best))
+        for kelvin in (-0.5, 0.5)
+    )
+    return slower_arc(best), np.subtract(warmer, colder)
 
 
 def circuit_features(spectra):
-    """Return a table with a row for each cell and charge, and (N, 2, 2) covariances."""
-    rows, covariances = {}, []
+    """Return a table with a row for each cell and charge, and one of the changes."""
+    rows, slopes = {}, []
     for (cell, charge), group in spectra.groupby(["cell", "soc_pct"]):
         try:
-            values, cov = features_of(group)
+            values, slope = features_of(group)
         except ValueError as error:
             raise ValueError(f"Cell {cell} at {charge:g} % charge: {error}.") from error
         rows[f"cell {cell}, {charge:g} %"] = cell, group["soh_pct"].iloc[0], *values
-        covariances.append(cov)
+        slopes.append(slope)
     columns = ["cell", "health", *FEATURES]
-    return pd.DataFrame.from_dict(rows, "index", columns=columns), np.array(covariances)
+    table = pd.DataFrame.from_dict(rows, "index", columns=columns)
+    return table, pd.DataFrame(slopes, table.index, FEATURES)

@@ -7,79 +7,47 @@ each cell's impedance spectrum, and two of its values, a resistance and a capaci
 predict the state of health. The cell's temperature is known only within a range 1 K
 wide. How uncertain does that make the prediction?
 
-Without arguments, as on this page, the spectra are **simulated**. For measured ones::
-
-    python examples/plot_battery_study.py spectra.csv --figures figures/
-
-The table is a CSV file with a header, and a line for each cell, charge, temperature
-and frequency. Other columns are ignored. :doc:`/validation` has results on real data.
-
-==================================  ===================================================
-``cell``                            a name or number; at least 8 cells
-``soh_pct``                         state of health in per cent, one value for each cell
-``soc_pct``                         state of charge in per cent; see ``--charges``
-``temperature_c``                   25, and at least one other
-``frequency_hz``                    the same frequencies at each temperature
-``z_real_ohm``, ``z_imag_ohm``      impedance; a positive imaginary part is inductive
-==================================  ===================================================
+The spectra on this page are **simulated**. The last section says how to use your own.
 """
 
 # %%
-# From spectra to two features and their covariance
-# -------------------------------------------------
-# The circuit is in :download:`battery_circuit.py </../examples/battery_circuit.py>`,
-# and the table in :download:`battery_spectra.py </../examples/battery_spectra.py>`.
-# One cause moves both features, so their covariance has nearly rank one.
-import argparse
-from pathlib import Path
+# One cause moves both features
+# -----------------------------
+# Warming a cell changes its resistance and its capacitance together, by amounts that
+# :download:`the circuit fit </../examples/battery_circuit.py>` finds for each spectrum.
+# So the error is a single uniform number, ±0.5 K, times those two sensitivities.
+from battery_command_line import options_and_features
 
-import matplotlib.pyplot as plt
-import numpy as np
-import pandas as pd
-from battery_circuit import FEATURES, circuit_features
-from battery_spectra import read_spectra, simulate_spectra
-from sklearn.compose import make_column_transformer
-from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
-from sklearn.linear_model import LinearRegression
-from sklearn.metrics import root_mean_squared_error as rmse
-from sklearn.model_selection import GroupShuffleSplit
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import PolynomialFeatures, StandardScaler
+from sklearn_uncprop import Effect
 
-from sklearn_uncprop import (
-    BudgetDisplay,
-    MonteCarloPropagator,
-    UncertaintyPropagator,
-    predict_moments,
-)
-
-parser = argparse.ArgumentParser(description="Battery health from impedance spectra.")
-parser.add_argument("table", nargs="?", help="a CSV file; without it, simulated data")
-parser.add_argument("--charges", nargs="+", type=float, default=[50, 70])
-parser.add_argument("--figures", type=Path, help="save the figures in this directory")
-options = parser.parse_args()
+options, table, per_kelvin = options_and_features()
+X, y = table[["Rct2", "Cdl2"]], table["health"]
 source = "measured" if options.table else "simulated"
-
-try:
-    spectra = read_spectra(options.table) if options.table else simulate_spectra()
-    spectra = spectra[spectra["soc_pct"].isin(options.charges)]
-    if spectra["cell"].nunique() < 8:
-        raise ValueError(f"The study needs 8 cells with a charge in {options.charges}.")
-    table, X_cov = circuit_features(spectra)
-except (OSError, ValueError) as error:
-    parser.exit(1, f"{options.table}: {error}\n")
-X, y = table[FEATURES], table["health"]
 print(f"{len(table)} {source} spectra of {table['cell'].nunique()} cells")
+print(X.join(per_kelvin.add_suffix(" per K")).head(3).round(3))
+
+
+def temperature(rows):
+    sensitivity = per_kelvin.loc[rows.index]
+    return [Effect("temperature", half_width=0.5, sensitivity=sensitivity)]
+
 
 # %%
 # Two models
 # ----------
 # The quadratic model has each feature and its square. Spectra of one cell resemble
 # each other, so a quarter of the *cells* are held out.
+from sklearn.compose import make_column_transformer
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import GroupShuffleSplit
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
+
 split = GroupShuffleSplit(n_splits=1, test_size=0.25, random_state=0)
 train, test = next(split.split(X, groups=table["cell"]))
-X_test, y_test, cov_test = X.iloc[test], y.iloc[test], X_cov[test]
+X_test, y_test = X.iloc[test], y.iloc[test]
 
 square = PolynomialFeatures(2, include_bias=False)
 squares = make_column_transformer((square, [0]), (square, [1]))
@@ -98,11 +66,16 @@ for model in models.values():
 # -------------
 # The bars show what the temperature alone contributes. The scatter about the diagonal
 # is the model's own error, which they do not include.
+import matplotlib.pyplot as plt
+from sklearn.metrics import root_mean_squared_error as rmse
+
+from sklearn_uncprop import predict_moments
+
 predictions, axes = plt.subplots(
     1, 2, figsize=(9, 4), sharey=True, layout="constrained"
 )
 for ax, (name, model) in zip(axes, models.items()):
-    result = predict_moments(model, X_test, cov_test)
+    result = predict_moments(model, X_test, effects=temperature(X_test))
     print(
         f"{name}: RMSE {rmse(y_test, result.mean):.2f} points on {len(test)} spectra, "
         f"standard uncertainty {result.std.min():.2f} to {result.std.max():.2f}"
@@ -115,9 +88,12 @@ axes[0].set_ylabel("predicted health (%) ± 2u")
 # %%
 # The models' surfaces
 # --------------------
+import numpy as np
+import pandas as pd
+
 surfaces, axes = plt.subplots(1, 2, figsize=(9, 4), sharey=True, layout="constrained")
 grid = np.meshgrid(*np.linspace(0.97 * X.min(), 1.03 * X.max(), 80).T)
-points = pd.DataFrame(dict(zip(FEATURES, map(np.ravel, grid))))
+points = pd.DataFrame(dict(zip(X.columns, map(np.ravel, grid))))
 levels = np.arange(np.floor(y.min()) - 4, y.max() + 6, 2)
 for ax, (name, model) in zip(axes, models.items()):
     health = model.predict(points).reshape(grid[0].shape)
@@ -130,36 +106,47 @@ _ = surfaces.colorbar(contours, ax=axes, label="health (%)")
 # %%
 # A budget
 # --------
-# As the features are correlated, the budget has a line for that, and no Sobol indices.
-budget = UncertaintyPropagator(models["GP"]).predict_budget(X_test[:1], cov_test[:1])
+# The two features move together, so the budget has a line for their correlation.
+from sklearn_uncprop import BudgetDisplay, UncertaintyPropagator
+
+first = X_test[:1]
+model = UncertaintyPropagator(models["GP"])
+budget = model.predict_budget(first, effects=temperature(first))
 print(budget)
 display = BudgetDisplay(budget).plot()
 
 # %%
 # The check against sampling
 # --------------------------
-# These are the paper's two validation tables: the RMSE between exact and sampled
-# moments over the test set. For the second, the features keep their variances but are
-# made independent. Each spectrum gets draws of its own. The errors should fall about
-# as 1/√draws, which is a slope of −0.5.
-std_test = np.sqrt(np.diagonal(cov_test, axis1=1, axis2=2))
+# After the paper's validation tables, this is the RMSE between exact and sampled
+# moments over the test set. In the last two cases the features keep their variances,
+# but are made independent. Each spectrum gets draws of its own. The errors should fall
+# about as 1/√draws, which is a slope of −0.5.
+from sklearn_uncprop import MonteCarloPropagator
+
+
+def independent(dist):
+    std = per_kelvin.abs() * 0.5 / np.sqrt(3)
+    return lambda rows: [Effect("each", std=std.loc[rows.index], dist=dist)]
+
+
 checks = {
-    "quadratic, Gaussian": (models["quadratic"], "X_cov", cov_test, "normal"),
-    "GP, Gaussian": (models["GP"], "X_cov", cov_test, "normal"),
-    "GP, uniform": (models["GP"], "X_std", std_test, "uniform"),
-    "GP, triangular": (models["GP"], "X_std", std_test, "triangular"),
+    "quadratic, temperature": (models["quadratic"], temperature),
+    "GP, temperature": (models["GP"], temperature),
+    "GP, uniform": (models["GP"], independent("uniform")),
+    "GP, triangular": (models["GP"], independent("triangular")),
 }
 draws = 10 ** np.arange(3, 7 if options.table else 6)  # fewer keep this page quick
 rng, errors = np.random.default_rng(0), {}
-for name, (model, argument, spread, dist) in checks.items():
-    exact = predict_moments(model, X_test, dist=dist, **{argument: spread})
+for name, (model, effects) in checks.items():
+    exact = predict_moments(model, X_test, effects=effects(X_test))
     for count in draws:
         sampler = MonteCarloPropagator(
             model, n_samples=count, sampler="random", random_state=rng
         )
         rows = [
-            sampler.predict_moments(X_test.iloc[[i]], dist=dist, **{argument: own})
-            for i, own in enumerate(spread)
+            sampler.predict_moments(row, effects=effects(row))
+            for row in (X_test[i : i + 1] for i in range(len(X_test)))
         ]
         for moment in ("mean", "var"):
             sampled = [getattr(row, moment)[0] for row in rows]
@@ -170,6 +157,27 @@ report = pd.DataFrame(errors, index=draws).T
 slopes = np.polyfit(np.log(draws), np.log(report.T), 1)[0]
 print(report.map("{:.1e}".format).assign(slope=slopes.round(2)).to_string())
 
+# %%
+# With your own spectra
+# ---------------------
+# Run this script beside the other ``battery_*.py`` files of ``examples``::
+#
+#     python examples/plot_battery_study.py spectra.csv --figures figures/
+#
+# The table is a CSV file with a header, and a line for each cell, charge, temperature
+# and frequency. Other columns are ignored. Commas, semicolons or tabs separate the
+# fields, and the numbers have decimal points or decimal commas throughout. A heading
+# may be written like ``Frequency (Hz)``; other units than those below are refused.
+# :doc:`/validation` has results on real data.
+#
+# ==============================  ===================================================
+# ``cell``                        a name or number; at least 8 cells
+# ``soh_pct``                     state of health in per cent, one value for each cell
+# ``soc_pct``                     state of charge in per cent; see ``--charges``
+# ``temperature_c``               25, and at least one other
+# ``frequency_hz``                the same frequencies at each temperature
+# ``z_real_ohm``, ``z_imag_ohm``  impedance; a positive imaginary part is inductive
+# ==============================  ===================================================
 if options.figures:
     options.figures.mkdir(parents=True, exist_ok=True)
     predictions.savefig(options.figures / "predictions.png")

@@ -1,5 +1,6 @@
-"""Exact propagation of input uncertainty through fitted scikit-learn regressors."""
+"""Propagate input uncertainty through fitted scikit-learn models."""
 
+from ._effect import Effect
 from ._errors import PrecisionWarning, UnsupportedModelError
 from ._expansion import RBFExpansion
 from ._function import predict_moments
@@ -13,6 +14,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Budget",
     "BudgetDisplay",
+    "Effect",
     "Interval",
     "Moments",
     "MonteCarloPropagator",

@@ -1,22 +1,44 @@
-"""What both propagators share: being a meta-estimator around one regressor."""
+"""What both propagators share: being a meta-estimator around one model."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, TypeVar
 
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
+import numpy as np
+from sklearn import get_config
+from sklearn.base import (
+    BaseEstimator,
+    MetaEstimatorMixin,
+    RegressorMixin,
+    clone,
+    is_classifier,
+)
 from sklearn.exceptions import NotFittedError
-from sklearn.utils import Tags, get_tags
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
+from sklearn.metrics import accuracy_score, r2_score
+from sklearn.utils import Tags, check_random_state, get_tags
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    process_routing,
+)
+from sklearn.utils.metaestimators import available_if
 
 from ._call import Call
+from ._effect import Effect
 from ._inputs import parse_inputs
-from ._readers import is_fitted
+from ._readers import delegation, is_fitted, responding
+from ._results import Budget, Interval, Moments
 from ._typing import Array, Data
 
+_OPTIONS = "X_cov", "X_std", "bounds", "half_width", "dist", "effects", "check_input"
+_R = TypeVar("_R", Budget, Interval, Moments)
 _P = TypeVar("_P", bound="BasePropagator")
 
 
 class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     estimator: Any
+    response_method: str = "predict"  # for propagators that were stored without it
+    random_state: Any
     n_jobs: int | None
     verbose: int
 
@@ -39,6 +61,8 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         self : object
             The fitted propagator.
         """
+        if get_config()["enable_metadata_routing"]:  # resolves aliases
+            params = process_routing(self, "fit", **params).estimator.fit
         estimator = clone(self.estimator)
         estimator.fit(X, y, **params)  # some packages return None
         self.estimator_ = estimator
@@ -58,6 +82,63 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             The estimator's predictions.
         """
         return self._fitted_model().predict(X)
+
+    @available_if(lambda self: hasattr(self._model(), "predict_proba"))
+    def predict_proba(self, X: Data) -> Array:
+        """Return a classifier's probabilities, unchanged.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            Inputs, taken as exact.
+
+        Returns
+        -------
+        p : ndarray of shape (n_rows, n_classes)
+            In the order of ``classes_``.
+        """
+        return self._fitted_model().predict_proba(X)
+
+    @available_if(lambda self: hasattr(self._model(), "decision_function"))
+    def decision_function(self, X: Data) -> Array:
+        """Return a classifier's decision function, unchanged.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            Inputs, taken as exact.
+
+        Returns
+        -------
+        scores : ndarray of shape (n_rows,) or (n_rows, n_classes)
+            As the classifier gives them.
+        """
+        return self._fitted_model().decision_function(X)
+
+    def score(self, X: Data, y: Any, sample_weight: Any = None) -> float:
+        """Return R² for a regressor, and the accuracy for a classifier.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            Inputs, taken as exact.
+        y : array-like of shape (n_rows,) or (n_rows, n_outputs)
+            The true values.
+        sample_weight : array-like of shape (n_rows,), default=None
+            The rows' weights.
+
+        Returns
+        -------
+        score : float
+            At best 1.
+        """
+        metric = accuracy_score if self._is_classifier else r2_score
+        return metric(y, self.predict(X), sample_weight=sample_weight)
+
+    @property
+    def classes_(self) -> Array:
+        """A classifier's labels."""
+        return self._model().classes_
 
     @property
     def n_features_in_(self) -> int:
@@ -92,7 +173,17 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             tags.target_tags = inner.target_tags
             tags.regressor_tags = inner.regressor_tags or tags.regressor_tags
             tags.non_deterministic = inner.non_deterministic
+            if inner.estimator_type == "classifier":
+                tags.estimator_type, tags.regressor_tags = "classifier", None
+                tags.classifier_tags = inner.classifier_tags
         return tags
+
+    @property
+    def _is_classifier(self) -> bool:
+        model = self._model()
+        return hasattr(model, "classes_") or (
+            hasattr(model, "__sklearn_tags__") and is_classifier(model)
+        )
 
     def _model(self) -> Any:
         return getattr(self, "estimator_", self.estimator)
@@ -117,19 +208,47 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             )
         return model
 
-    def _call(
-        self,
-        X_mean: Data,
-        X_cov: Any,
-        X_std: Any,
-        bounds: Any,
-        half_width: Any,
-        dist: Any,
-        check_input: bool,
-    ) -> Call:
-        model = self._fitted_model()
+    def _checked_rtol(self) -> float | None:
+        return None
+
+    def _entropy(self) -> int | None:
+        rng = self.random_state
+        if not isinstance(rng, np.random.Generator):
+            rng = check_random_state(rng)
+        return int.from_bytes(rng.bytes(16), "little")
+
+    def _call(self, X_mean: Data, *arguments: Any, relates_rows: bool = False) -> Call:
+        """``arguments`` are those of ``_OPTIONS``."""
+        model, options = self._fitted_model(), dict(zip(_OPTIONS, arguments))
+        if options["effects"] is not None:
+            options["effects"] = _as_dicts(options["effects"])
         names = getattr(model, "feature_names_in_", None)
-        inputs = parse_inputs(
-            X_mean, X_cov, X_std, bounds, half_width, dist, check_input, names
-        )
-        return Call(model, *inputs, self.n_jobs, self.verbose)
+        table, uncertainty = parse_inputs(X_mean, options, names, relates_rows)
+        settings = self.n_jobs, self.verbose, self._checked_rtol(), self._entropy()
+        model = responding(model, self.response_method, hasattr(model, "classes_"))
+        return Call.of(model, table, uncertainty, *settings)
+
+    def _labelled(self, result: _R) -> _R:
+        """Name a result's outputs by their classes, if that is what they are."""
+        if self.response_method == "predict":
+            return result
+        values = result.lower if isinstance(result, Interval) else result.mean
+        shape = getattr(delegation(self)[1], "decision_function_shape", None)
+        are_pairs = shape == "ovo" and self.response_method == "decision_function"
+        if are_pairs or values.shape[1:] != np.shape(getattr(self, "classes_", ())):
+            return result
+        return replace(result, _outputs=np.asarray(self.classes_).tolist())
+
+
+def _as_dicts(effects: Any) -> list[dict[str, Any]]:
+    is_collection = isinstance(effects, Iterable) and not isinstance(
+        effects, str | dict
+    )
+    listed = list(effects) if is_collection else [effects]
+    for effect in listed:
+        if not isinstance(effect, Effect):
+            raise ValueError(
+                "effects must be a list of Effect, such as [Effect('noise', std=0.1)]. "
+                f"It holds a {type(effect).__name__}."
+            )
+    return list(map(vars, listed))

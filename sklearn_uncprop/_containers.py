@@ -1,62 +1,102 @@
 """Uniform access to arrays, sparse matrices and data frames.
 
-pandas and polars are recognised without importing them.
+Frames are read through narwhals. Only pandas is addressed directly: its labels may be
+repeated, which narwhals refuses, and its rows have an index.
 """
 
-from collections.abc import Hashable
+import sys
+from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
+from narwhals.dependencies import is_into_dataframe, is_into_series
 from scipy import sparse
 
 from ._typing import Array, Data, Rows
 
+_DOUBLE = np.dtype(np.float64)
+_SHORT_FLOATS = {"float16", "float32", "halffloat[pyarrow]", "float[pyarrow]"}
 
-def library(data: object) -> str:
-    """Name the package that defines the type of ``data``, or its nearest base."""
-    if type(data) is np.ndarray:
-        return "numpy"
-    packages = [kind.__module__.partition(".")[0] for kind in type(data).__mro__]
-    return next((p for p in packages if p in ("pandas", "polars")), packages[0])
+
+def is_instance(value: object, module: str, name: str) -> bool:
+    """Recognise a class of an optional package; one not imported is not in use."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def is_pandas(data: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(data, (pandas.DataFrame, pandas.Series))
 
 
 def is_frame(data: object) -> bool:
-    return library(data) in ("pandas", "polars") and hasattr(data, "columns")
+    if isinstance(data, (np.ndarray, float, list, dict)):
+        return False
+    return is_instance(data, "pandas", "DataFrame") or is_into_dataframe(data)
+
+
+def is_series(data: object) -> bool:
+    return is_into_series(data)
+
+
+def _frame(data: Data) -> Any:
+    return nw.from_native(data, eager_only=True)
 
 
 def column_labels(data: Data) -> list[Hashable] | None:
-    return list(data.columns) if is_frame(data) else None
+    if not is_frame(data):
+        return None
+    return data.columns.tolist() if is_pandas(data) else _frame(data).columns
 
 
 def take_rows(data: Data, rows: Rows) -> Data:
-    return data.iloc[rows] if library(data) == "pandas" else data[rows]
+    if isinstance(data, np.ndarray):
+        return data[rows]
+    if is_pandas(data):
+        return data.iloc[rows]
+    if is_frame(data):
+        if not isinstance(rows, slice):
+            rows = np.arange(data.shape[0])[rows]
+        return _frame(data)[rows, :].to_native()
+    return data[rows]
 
 
 def take_columns(data: Data, columns: Any) -> Data:
-    if library(data) == "pandas":
+    if isinstance(data, np.ndarray):
+        return data[:, columns]
+    if is_pandas(data):
         return data.iloc[:, columns]
-    if sparse.issparse(data):
-        return data.tocsr()[:, columns]
-    return data[:, [int(c) for c in columns] if is_frame(data) else columns]
+    if is_frame(data):
+        return _frame(data)[:, [int(c) for c in columns]].to_native()
+    return (data.tocsr() if sparse.issparse(data) else data)[:, columns]
 
 
 def to_floats(data: Data) -> Array:
     """Convert to a dense float64 array, with NaN for anything missing."""
-    if type(data) is not np.ndarray:
-        if sparse.issparse(data):
-            data = data.toarray()
-        elif library(data) == "pandas":
-            data = data.to_numpy(dtype=object if _is_mixed(data) else np.float64)
-        elif library(data) == "polars":
-            data = data.to_numpy()
-        elif isinstance(data, np.ma.MaskedArray):
-            data = np.ma.filled(data.astype(np.float64), np.nan)
-        data = np.asarray(data)
+    if type(data) is np.ndarray and data.dtype == _DOUBLE:
+        return data
+    if sparse.issparse(data):
+        data = data.toarray()
+    elif is_pandas(data):
+        data = data.to_numpy(dtype=object if _is_mixed(data) else np.float64)
+    elif is_frame(data):
+        frame = _frame(data)
+        data = frame.to_numpy() if frame.columns else np.empty(frame.shape)
+    elif isinstance(data, np.ma.MaskedArray):
+        data = np.ma.filled(data.astype(np.float64), np.nan)
+    data = np.asarray(data)
     if data.dtype == object:
         data = _number_or_nan(data)
     elif data.dtype.kind not in "biuf":
         raise TypeError(f"{data.dtype} is not a real number type")
     return np.asarray(data, dtype=np.float64)
+
+
+def as_columns(predictions: Data) -> Array:
+    """Convert a model's output to floats, (N, k)."""
+    values = to_floats(predictions)
+    return values.reshape(len(values), -1)
 
 
 def _is_mixed(data: Any) -> bool:
@@ -78,6 +118,91 @@ def to_numbers(data: Data) -> Data:
     return sparse.csr_array(data) if sparse.issparse(data) else to_floats(data)
 
 
+def applied(method: Callable[[Data], Data], X: Data) -> Data:
+    """Call an estimator's method on a copy of X, and never on a lone row.
+
+    Some steps drop the axis of rows if there is only one, as SparsePCA does.
+    """
+    if X.shape[0] != 1:
+        return method(copy_of(X))
+    pair = take_rows(X, np.zeros(2, dtype=np.intp))
+    if is_pandas(pair):  # steps that join frames refuse repeated labels
+        pair = pair.reset_index(drop=True)
+    result = method(pair)
+    return take_rows(result.tocsr() if sparse.issparse(result) else result, slice(1))
+
+
+def predicted(predict: Callable[[Data], Data], X: Data) -> Array:
+    """Predict, (N, k). A lone row is tried as it is, since a pair rounds otherwise."""
+    if X.shape[0] == 1:
+        with suppress(ValueError):
+            return as_columns(predict(copy_of(X)))
+    return as_columns(applied(predict, X))
+
+
 def copy_of(data: Data) -> Data:
     """Copy data for a step that may overwrite its input (``copy=False``)."""
-    return data.clone() if library(data) == "polars" else data.copy()
+    if is_frame(data) and not is_pandas(data):
+        return _frame(data).clone().to_native()
+    return data.copy()
+
+
+def _is_short(dtype: Any) -> bool:
+    if isinstance(dtype, np.dtype):
+        return dtype.kind == "f" and dtype.itemsize < 8
+    return str(dtype).lower() in _SHORT_FLOATS
+
+
+def _short_columns(frame: Data) -> list[Any]:
+    dtypes = frame.dtypes if is_pandas(frame) else _frame(frame).schema
+    return [label for label, dtype in dtypes.items() if _is_short(dtype)]
+
+
+def has_short_floats(X: Data) -> bool:
+    """Tell whether any column holds floats of less than double precision."""
+    return bool(_short_columns(X)) if is_frame(X) else _is_short(X.dtype)
+
+
+def widened(X: Data) -> Data:
+    """Return the same kind of table, with its short floats in double precision."""
+    if not is_frame(X):
+        return X.astype(np.float64) if _is_short(X.dtype) else X
+    if not (short := _short_columns(X)):
+        return X
+    if is_pandas(X):
+        return X.astype(dict.fromkeys(short, np.float64))
+    frame = _frame(X)
+    return frame.with_columns(frame[c].cast(nw.Float64) for c in short).to_native()
+
+
+def with_columns(X: Data, columns: Array, values: Array) -> Data:
+    """Return a new table with ``values``, (N, len(columns)), in these columns.
+
+    Short floats keep their type, and other numbers become float64. A pandas frame gets
+    a fresh index, as steps that join frames refuse the labels of repeated rows.
+    """
+    if is_pandas(X):
+        dtypes, X = X.dtypes.tolist(), X.reset_index(drop=True)
+        for column, own in zip(columns, values.T):
+            X.isetitem(column, own)
+            if _is_short(dtypes[column]):
+                X.isetitem(column, X.iloc[:, column].astype(dtypes[column]))
+        return X
+    if is_frame(X):
+        frame = _frame(X)
+        schema, new = list(frame.schema.items()), []
+        for column, own in zip(columns, values.T):
+            name, dtype = schema[column]
+            series = nw.new_series(name, own, backend=frame.implementation)
+            series = series.fill_nan(None)
+            new.append(series.cast(dtype) if _is_short(dtype) else series)
+        return frame.with_columns(new).to_native()
+    dtype = X.dtype if _is_short(X.dtype) or X.dtype == object else np.float64
+    if sparse.issparse(X):
+        place = sparse.eye_array(X.shape[1], format="csr")[columns]
+        kept = sparse.diags_array(1 - place.sum(axis=0))
+        X = type(X)(X @ kept + sparse.csr_array(values) @ place, dtype=dtype)
+        return X.sorted_indices()  # PolynomialFeatures takes that for granted
+    X = X.astype(dtype)
+    X[:, columns] = values
+    return X

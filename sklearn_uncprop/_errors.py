@@ -1,9 +1,16 @@
 """The error and the warning."""
 
 import inspect
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from ._typing import Array
 
 #: A variance less accurate than this, relatively, comes with a PrecisionWarning.
 WARNING_LEVEL = 1e-6
+_MAX_LISTED = 100  # rows in a message
 
 
 class UnsupportedModelError(ValueError):
@@ -20,16 +27,20 @@ class UnsupportedModelError(ValueError):
     ...     UncertaintyPropagator(model).predict_moments([[0.5]], X_std=0.1)
     ... except UnsupportedModelError as error:
     ...     print(error)
-    KNeighborsRegressor has no exact method. Use MonteCarloPropagator...
+    KNeighborsRegressor has no exact method. Pass method="auto"...
     """
 
 
 class PrecisionWarning(UserWarning):
     """A result is less precise than it should be.
 
-    The exact propagator gives it, once per call, when the estimated relative error
-    of a variance exceeds 1e-6. The sampling propagator gives it when it reaches its
-    cap on the number of draws.
+    A call gives it once, if the estimated relative error of a variance exceeds
+    ``rtol`` (by default 1e-6 for exact rows), or if sampling stops at its cap.
+
+    Attributes
+    ----------
+    rows : ndarray
+        The positions of the rows concerned.
 
     Examples
     --------
@@ -41,12 +52,44 @@ class PrecisionWarning(UserWarning):
     ...     warnings.simplefilter("error", PrecisionWarning)
     """
 
+    rows: Array = np.empty(0, dtype=np.intp)
+
+
+class Fault(NamedTuple):
+    rows: Array
+    text: str
+
+
+def warn_of(faults: list[Fault]) -> None:
+    if faults:
+        warning = PrecisionWarning(" ".join(fault.text for fault in faults))
+        warning.rows = np.unique(np.concatenate([fault.rows for fault in faults]))
+        warnings.warn(warning, stacklevel=user_stacklevel())
+
+
+def listed(rows: Array) -> str:
+    shown = ", ".join(map(str, rows[:_MAX_LISTED]))
+    return shown + " and more (see the warning's rows)" * (len(rows) > _MAX_LISTED)
+
 
 def unsupported(cause: str) -> UnsupportedModelError:
     """Build the refusal for ``cause``, a sentence without its full stop."""
     return UnsupportedModelError(
-        f"{cause}. Use MonteCarloPropagator, which samples through any regressor."
+        f'{cause}. Pass method="auto" to UncertaintyPropagator, which then samples '
+        "where it must, or use MonteCarloPropagator."
     )
+
+
+class RowError(Exception):
+    """A fault in some rows, raised where only their places in a block are known."""
+
+    def __init__(self, rows: int | Array, rest: str, is_refusal: bool = False) -> None:
+        self.rows, self.rest, self.is_refusal = np.atleast_1d(rows), rest, is_refusal
+
+    def numbered(self, numbers: range | Array) -> ValueError:
+        """Return the error for the user, given the block's positions in X_mean."""
+        text = f"Row {numbers[self.rows[0]]} {self.rest}"
+        return unsupported(text) if self.is_refusal else ValueError(text)
 
 
 def user_stacklevel() -> int:

@@ -8,7 +8,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, validate_data
 
 from ._containers import column_labels
-from ._forms.rbf.geometry import Expansion
+from ._forms.rbf import Expansion
 from ._typing import Array, Data
 
 

@@ -1,28 +1,36 @@
 """The sampling propagator."""
 
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
-import numpy as np
-from sklearn.utils import check_random_state
-
+from ._answers import degrees_of_freedom
 from ._base import BasePropagator
+from ._call import Call, check_matrix_size
+from ._inputs import read_weights
 from ._results import Interval, Moments
-from ._sampling import Settings, sampled_interval, sampled_moments
-from ._typing import Data
+from ._results.shaping import like_predict
+from ._sampling import (
+    Settings,
+    sampled_covariance,
+    sampled_interval,
+    sampled_moments,
+    sampled_totals,
+)
+from ._typing import Array, Data
 
 _FEWEST = 32
 
 
 class MonteCarloPropagator(BasePropagator):
-    """Propagate the uncertainty of the inputs through any regressor, by sampling.
+    """Propagate the uncertainty of the inputs through any model, by sampling.
 
-    Use it to check an exact result, for models without an exact method, and for
-    coverage intervals that assume no distribution. Results carry standard errors.
+    This is the plain procedure of JCGM 101:2008, and so an independent check on
+    :class:`UncertaintyPropagator`. Results carry standard errors.
 
     Parameters
     ----------
-    estimator : regressor or Pipeline
+    estimator : regressor, classifier or Pipeline
         The model. If it is fitted, so is the propagator. It is never changed.
     n_samples : int or "auto", default="auto"
         Draws per row, at least 32; Sobol points are at their best with a power of
@@ -33,6 +41,10 @@ class MonteCarloPropagator(BasePropagator):
         Scrambled Sobol points, or plain pseudo-random numbers.
     significant_digits : int, default=2
         The digits of the standard uncertainty that "auto" settles.
+    response_method : str, default="predict"
+        For a classifier, the function whose moments are wanted: "predict_proba",
+        "decision_function" or "predict_one_hot". The last is 1 for the predicted class
+        and 0 for the others, so its mean is the probability of each decision.
     random_state : int, RandomState, Generator or None, default=None
         An int gives the same result in every call, whatever ``n_jobs`` is.
     n_jobs : int, default=None
@@ -43,7 +55,7 @@ class MonteCarloPropagator(BasePropagator):
 
     Attributes
     ----------
-    estimator_ : regressor or Pipeline
+    estimator_ : regressor, classifier or Pipeline
         The fitted clone of ``estimator``. It exists only after :meth:`fit`.
 
     Examples
@@ -64,6 +76,7 @@ class MonteCarloPropagator(BasePropagator):
         n_samples: int | str = "auto",
         sampler: str = "sobol",
         significant_digits: int = 2,
+        response_method: str = "predict",
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -72,6 +85,7 @@ class MonteCarloPropagator(BasePropagator):
         self.n_samples = n_samples
         self.sampler = sampler
         self.significant_digits = significant_digits
+        self.response_method = response_method
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -85,6 +99,7 @@ class MonteCarloPropagator(BasePropagator):
         bounds: Any = None,
         half_width: Any = None,
         dist: Any = None,
+        effects: Any = None,
         model_uncertainty: bool = False,
         check_input: bool = True,
     ) -> Moments:
@@ -92,7 +107,7 @@ class MonteCarloPropagator(BasePropagator):
 
         Parameters
         ----------
-        X_mean, X_cov, X_std, bounds, half_width, dist : object
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
             The inputs, as for :meth:`UncertaintyPropagator.predict_moments`.
         model_uncertainty : bool, default=False
             Whether to average ``predict(return_std=True)``, squared, into
@@ -106,8 +121,11 @@ class MonteCarloPropagator(BasePropagator):
             Unpacks as ``mean, var``; also has ``mean_error``, ``var_error`` and
             ``n_samples``.
         """
-        call = self._call(X_mean, X_cov, X_std, bounds, half_width, dist, check_input)
-        return sampled_moments(call, self._settings(model_uncertainty))
+        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
+        call = self._call(*inputs)
+        return self._labelled(
+            sampled_moments(call, self._settings(call, model_uncertainty))
+        )
 
     def predict_interval(
         self,
@@ -118,6 +136,7 @@ class MonteCarloPropagator(BasePropagator):
         bounds: Any = None,
         half_width: Any = None,
         dist: Any = None,
+        effects: Any = None,
         coverage: float = 0.95,
         shortest: bool = False,
         model_uncertainty: bool = False,
@@ -127,7 +146,7 @@ class MonteCarloPropagator(BasePropagator):
 
         Parameters
         ----------
-        X_mean, X_cov, X_std, bounds, half_width, dist : object
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
             The inputs, as for :meth:`UncertaintyPropagator.predict_moments`.
         coverage : float, default=0.95
             The probability that the interval holds.
@@ -145,12 +164,99 @@ class MonteCarloPropagator(BasePropagator):
         interval : Interval
             Unpacks as ``lower, upper``.
         """
-        call = self._call(X_mean, X_cov, X_std, bounds, half_width, dist, check_input)
-        return sampled_interval(
-            call, self._settings(model_uncertainty), coverage, shortest
+        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
+        call = self._call(*inputs)
+        settings = self._settings(call, model_uncertainty)
+        interval = sampled_interval(call, settings, coverage, shortest)
+        effective = degrees_of_freedom(call, model_uncertainty)
+        return self._labelled(
+            replace(interval, dof=like_predict(effective, call.is_vector).get("dof"))
         )
 
-    def _settings(self, model_uncertainty: bool) -> Settings:
+    def predict_aggregate(
+        self,
+        X_mean: Data,
+        X_cov: Any = None,
+        *,
+        X_std: Any = None,
+        bounds: Any = None,
+        half_width: Any = None,
+        dist: Any = None,
+        effects: Any = None,
+        by: Any = None,
+        weights: Any = None,
+        how: str = "mean",
+        check_input: bool = True,
+    ) -> Moments:
+        """Return the moments of a mean or a sum of the rows' predictions.
+
+        Errors that rows share do not average down. The model's own uncertainty is left
+        out.
+
+        Parameters
+        ----------
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
+            The inputs, as for :meth:`UncertaintyPropagator.predict_moments`.
+            Rows are independent, except through shared effects.
+        by : array-like of shape (n_rows,) or str, default=None
+            A label for each row, or the name of a column of ``X_mean``. Each label gets
+            a result. By default all rows go together.
+        weights : array-like of shape (n_rows,) or str, default=None
+            The rows' weights, or the name of their column. With "sum" they may be
+            negative, which gives differences.
+        how : {"mean", "sum"}, default="mean"
+            Whether to divide by the sum of the weights.
+        check_input : bool, default=True
+            Whether to check that covariances are covariance matrices.
+
+        Returns
+        -------
+        moments : Moments
+            A row for each label, in sorted order. ``n_samples`` counts the tables
+            drawn, which are plain random numbers whatever the ``sampler``.
+        """
+        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
+        call = self._call(*inputs, relates_rows=True)
+        weighted = read_weights(by, weights, how, call.table)
+        return self._labelled(
+            sampled_totals(call, self._settings(call, False), weighted)
+        )
+
+    def predict_covariance(
+        self,
+        X_mean: Data,
+        X_cov: Any = None,
+        *,
+        X_std: Any = None,
+        bounds: Any = None,
+        half_width: Any = None,
+        dist: Any = None,
+        effects: Any = None,
+        check_input: bool = True,
+    ) -> Array:
+        """Return the covariance between the rows' predictions.
+
+        The model's own uncertainty is left out. The result may have 10⁸ entries.
+
+        Parameters
+        ----------
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
+            The inputs, as for :meth:`UncertaintyPropagator.predict_moments`.
+            Rows are independent, except through shared effects.
+        check_input : bool, default=True
+            Whether to check that covariances are covariance matrices.
+
+        Returns
+        -------
+        cov : ndarray of shape (n_rows, n_rows) or (n_rows, n_rows, n_outputs)
+            With several outputs, a matrix for each.
+        """
+        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
+        call = self._call(*inputs, relates_rows=True)
+        check_matrix_size(call)
+        return sampled_covariance(call, self._settings(call, False))
+
+    def _settings(self, call: Call, model_uncertainty: bool) -> Settings:
         count, digits = self.n_samples, self.significant_digits
         if count != "auto" and not (isinstance(count, Integral) and count >= _FEWEST):
             raise ValueError(
@@ -165,9 +271,8 @@ class MonteCarloPropagator(BasePropagator):
             raise ValueError(
                 f"significant_digits must be a positive int. Got {digits!r}."
             )
-        rng = self.random_state
-        if not isinstance(rng, np.random.Generator):
-            rng = check_random_state(rng)
-        entropy = int.from_bytes(rng.bytes(16), "little")
+        assert call.entropy is not None
         total = None if count == "auto" else int(count)
-        return Settings(total, self.sampler, digits, entropy, bool(model_uncertainty))
+        return Settings(
+            total, self.sampler, digits, call.entropy, bool(model_uncertainty)
+        )

@@ -3,48 +3,60 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, TypeVar
 
 import joblib
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import threadpool_limits
 
-from ._typing import Array
+from ._typing import Found
+
+_T = TypeVar("_T")
 
 
 def count_workers(n_jobs: int | None) -> int:
     return max(1, joblib.effective_n_jobs(n_jobs))
 
 
-def collect_rows(
-    function: Callable[..., dict[str, Array]],
+def each_block(
+    function: Callable[..., _T],
     arguments: Callable[[slice], tuple[Any, ...]],
     parts: list[slice],
     n_jobs: int | None,
     verbose: int,
-) -> dict[str, Array]:
-    """Call ``function(*arguments(rows))`` for each part, and join the named arrays."""
-    has_bar = bool(verbose) and find_spec("tqdm") is not None
-    has_lines = bool(verbose) and not has_bar
-    results: Iterable[dict[str, Array]]
+) -> Iterator[tuple[slice, _T]]:
+    """Yield each part in turn, with ``function(*arguments(part))``."""
+    has_lines = bool(verbose) and find_spec("tqdm") is None
+    results: Iterable[_T]
     if has_lines or (len(parts) > 1 and count_workers(n_jobs) > 1):
         results = _in_parallel(function, map(arguments, parts), n_jobs, 10 * has_lines)
     else:
         results = (function(*arguments(rows)) for rows in parts)
-    if has_bar:
-        from tqdm.auto import tqdm
+    for i, found in enumerate(with_progress(results, len(parts), verbose)):
+        yield parts[i], found
 
-        results = tqdm(results, total=len(parts), unit="block")
 
-    joined: dict[str, Array] = {}
-    for i, found in enumerate(results):
+def with_progress(items: Iterable[_T], count: int, verbose: int) -> Iterable[_T]:
+    if not verbose or find_spec("tqdm") is None:
+        return items
+    from tqdm.auto import tqdm
+
+    return tqdm(items, total=count, unit="block")
+
+
+def joined(results: Iterable[tuple[slice, Found]], n_rows: int) -> Found:
+    """Join the parts' named arrays. Those that a part lacks are zero there."""
+    whole: Found = {}
+    for rows, found in results:
+        if rows.stop - rows.start == n_rows:
+            whole = found
+            continue
         for name, values in found.items():
-            if name not in joined:
-                joined[name] = np.empty(
-                    (parts[-1].stop, *values.shape[1:]), values.dtype
-                )
-            joined[name][parts[i]] = values
-    return joined
+            if name not in whole:
+                whole[name] = np.zeros((n_rows, *values.shape[1:]), values.dtype)
+            whole[name][rows] = values
+    return whole
 
 
 def _in_parallel(
@@ -54,7 +66,9 @@ def _in_parallel(
     verbose: int,
 ) -> Iterator[Any]:
     with _shared_blas(n_jobs):
-        pool = Parallel(n_jobs, verbose=verbose, return_as="generator")
+        backend, _ = joblib.parallel.get_active_backend()
+        mode = "generator" if backend.supports_return_generator else "list"
+        pool = Parallel(n_jobs, verbose=verbose, return_as=mode)
         yield from pool(delayed(function)(*each) for each in arguments)
 
 
@@ -64,6 +78,4 @@ def _shared_blas(n_jobs: int | None) -> AbstractContextManager[Any]:
     workers = count_workers(n_jobs)
     if workers == 1 or not getattr(backend, "uses_threads", False):
         return nullcontext()
-    from threadpoolctl import threadpool_limits  # comes with scikit-learn
-
     return threadpool_limits(max(1, joblib.cpu_count() // workers))

@@ -7,7 +7,6 @@ import numpy as np
 from ._function import as_propagator
 from ._propagator import UncertaintyPropagator
 from ._results import Budget
-from ._results.budget import CORRELATIONS, NONLINEARITY
 from ._typing import Data
 
 _AXIS_LABELS = {
@@ -61,7 +60,7 @@ class BudgetDisplay:
         ax: Any = None,
         **options: Any,
     ) -> "BudgetDisplay":
-        """Compute the exact budget of a fitted estimator, and plot it.
+        """Compute the budget of a fitted estimator, and plot it.
 
         Parameters
         ----------
@@ -83,7 +82,8 @@ class BudgetDisplay:
         """
         propagator = as_propagator(estimator)
         if not isinstance(propagator, UncertaintyPropagator):
-            propagator = UncertaintyPropagator(estimator)
+            response = propagator.response_method
+            propagator = UncertaintyPropagator(estimator, response_method=response)
         budget = propagator.predict_budget(X_mean, X_cov, **options)
         return cls(budget).plot(ax, row=row, output=output, kind=kind)
 
@@ -107,13 +107,15 @@ class BudgetDisplay:
             The output, if there are several.
         kind : {"contribution", "sobol_first", "sobol_total"}, default="contribution"
             What the bars show. Contributions are followed by the correlations and the
-            non-linearity, if there are any, so that they add up to 100 %.
+            non-linearity, if there are any, so that they add up to 100 %. A row
+            without derivatives shows its total Sobol indices instead.
 
         Returns
         -------
         display : BudgetDisplay
             This display.
         """
+        kind = self._checked(row, output, kind)
         names, percent, n_features = self._bars(row, output, kind)
         if ax is None:
             ax = _new_axes(len(names))
@@ -136,28 +138,44 @@ class BudgetDisplay:
         ax.tick_params(axis="y", length=0)
         return self
 
-    def _bars(self, row: int, output: int, kind: str) -> tuple[list[str], Any, int]:
-        """Return the names and lengths, and how many of them are features."""
+    def _checked(self, row: int, output: int, kind: str) -> str:
+        """Check the arguments, and return the kind that can be drawn."""
         if kind not in _AXIS_LABELS:
             raise ValueError(f"kind must be one of {list(_AXIS_LABELS)}. Got {kind!r}.")
-        lines = self.budget._lines()
-        if kind not in lines:
-            raise ValueError(
-                "Correlated inputs have no Sobol indices. Use kind='contribution'."
-            )
-        for name, at, count in zip(("row", "output"), (row, output), lines[kind].shape):
+        missed = self.budget.nonlinearity.reshape(len(self.budget.var), -1)
+        for name, at, count in zip(("row", "output"), (row, output), missed.shape):
             if not isinstance(at, int | np.integer) or not 0 <= at < count:
                 raise ValueError(
                     f"{name} must be a position from 0 to {count - 1}. Got {at!r}."
                 )
+        has_derivatives = self.budget._has_derivatives and ~np.isnan(
+            missed[row, output]
+        )
+        if kind == "contribution" and not has_derivatives:
+            kind = "sobol_total"
+        if kind != "contribution" and self.budget.sobol_first is None:
+            raise ValueError(
+                "Correlated inputs have no Sobol indices when they are all in one "
+                "group." + " Use kind='contribution'." * bool(has_derivatives)
+            )
+        return kind
 
-        values = lines["share" if kind == "contribution" else kind][row, output]
-        uncertain = np.flatnonzero(self.budget.standard_uncertainty[row])
-        order = uncertain[np.argsort(-values[uncertain], kind="stable")].tolist()
-        extra = [i for i in (-2, -1) if abs(values[i]) > 1e-9]
-        names = [*self.budget.feature_names, CORRELATIONS, NONLINEARITY]
+    def _bars(self, row: int, output: int, kind: str) -> tuple[list[str], Any, int]:
+        """Return the names and lengths, and how many of them are features."""
+        budget = self.budget
+        values = budget._lines()["share" if kind == "contribution" else kind][
+            row, output
+        ]
+        names = list(map(str, budget._sources()))
+        is_drawn = budget.standard_uncertainty[row] != 0
+        for first, *others in budget.groups if kind != "contribution" else ():
+            names[first] = " + ".join(names[line] for line in (first, *others))
+            is_drawn[first], is_drawn[others] = is_drawn[[first, *others]].any(), False
+        drawn = np.flatnonzero(is_drawn)
+        order = drawn[np.argsort(-values[drawn], kind="stable")].tolist()
+        extra = [i for i in range(len(is_drawn), len(values)) if abs(values[i]) > 1e-9]
         return (
-            [str(names[i]) for i in order + extra],
+            [names[i] for i in order + extra],
             100 * values[order + extra],
             len(order),
         )

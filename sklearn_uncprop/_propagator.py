@@ -1,23 +1,39 @@
-"""The exact propagator."""
+"""The propagator that is exact wherever it can be."""
 
+from numbers import Real
 from typing import Any
 
+from ._answers import budget_of, covariance_of, interval_of, moments_of, totals_of
 from ._base import BasePropagator
-from ._exact import exact_budget, exact_interval, exact_moments
+from ._inputs import read_weights
 from ._results import Budget, Interval, Moments
-from ._typing import Data
+from ._typing import Array, Data
 
 
 class UncertaintyPropagator(BasePropagator):
-    """Propagate the uncertainty of the inputs through a regressor, exactly.
+    """Propagate the uncertainty of the inputs through a fitted model.
 
-    It never samples and never linearises. A model without an exact method is refused
-    with :class:`UnsupportedModelError`.
+    The result is exact where the model has the structure for it. Other models are
+    refused, or with ``method="auto"`` sampled, with a stated error.
 
     Parameters
     ----------
-    estimator : regressor or Pipeline
+    estimator : regressor, classifier or Pipeline
         The model. If it is fitted, so is the propagator. It is never changed.
+    method : {"exact", "auto"}, default="exact"
+        "exact" raises :class:`UnsupportedModelError` where there is no exact method.
+        "auto" samples there instead, and only the rows that need it.
+    rtol : float, default=None
+        The relative error allowed in each variance; the mean is then within ``rtol``
+        standard deviations. ``None`` means about nine digits for exact rows, and 1e-2
+        for sampled ones. For exact rows, 1e-3 is enough for a report, and much faster
+        with forests and with many features.
+    response_method : str, default="predict"
+        For a classifier, the function whose moments are wanted: "predict_proba",
+        "decision_function" or "predict_one_hot". The last is 1 for the predicted class
+        and 0 for the others, so its mean is the probability of each decision.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds the sampling. An int gives one result, whatever ``n_jobs`` is.
     n_jobs : int, default=None
         How many blocks of rows joblib runs at once. ``None`` means 1, unless in a
         :class:`joblib.parallel_config` context; -1 means all cores.
@@ -26,7 +42,7 @@ class UncertaintyPropagator(BasePropagator):
 
     Attributes
     ----------
-    estimator_ : regressor or Pipeline
+    estimator_ : regressor, classifier or Pipeline
         The fitted clone of ``estimator``. It exists only after :meth:`fit`.
 
     Examples
@@ -41,10 +57,27 @@ class UncertaintyPropagator(BasePropagator):
     array([0.075, 0.01 ])
     """
 
+    # Propagators stored without these parameters take them from the class.
+    method: str = "exact"
+    rtol: float | None = None
+    random_state: Any = 0
+
     def __init__(
-        self, estimator: Any, *, n_jobs: int | None = None, verbose: int = 0
+        self,
+        estimator: Any,
+        *,
+        method: str = "exact",
+        rtol: float | None = None,
+        response_method: str = "predict",
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        verbose: int = 0,
     ) -> None:
         self.estimator = estimator
+        self.method = method
+        self.rtol = rtol
+        self.response_method = response_method
+        self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -57,19 +90,21 @@ class UncertaintyPropagator(BasePropagator):
         bounds: Any = None,
         half_width: Any = None,
         dist: Any = None,
+        effects: Any = None,
         model_uncertainty: bool = False,
         check_input: bool = True,
     ) -> Moments:
-        """Return the exact mean and variance of the prediction.
+        """Return the mean and variance of the prediction.
 
-        Exactly one of ``X_cov``, ``X_std``, ``bounds`` and ``half_width`` describes
-        the uncertainty, in the units of ``X_mean``.
+        Exactly one of ``X_cov``, ``X_std``, ``bounds``, ``half_width`` and ``effects``
+        describes the uncertainty, in the units of ``X_mean``.
 
         Parameters
         ----------
         X_mean : array-like of shape (n_rows, n_features)
-            The inputs' means, as ``predict`` takes them. A table of numbers from the
-            ``uncertainties`` package carries its own uncertainty.
+            The inputs' means, as ``predict`` takes them. They may have astropy or pint
+            units. A table of numbers from ``uncertainties`` or GTC, or of pint
+            Measurements, carries its own uncertainty.
         X_cov : array-like, default=None
             Covariance, of shape (n_features, n_features) for all rows or
             (n_rows, n_features, n_features). It may be singular.
@@ -84,8 +119,11 @@ class UncertaintyPropagator(BasePropagator):
         dist : str, scipy.stats distribution, list or dict, default=None
             The shape, for all features or for each: "normal" ("gaussian"), "uniform"
             ("rectangular"), "triangular", "arcsine", or a scipy.stats distribution,
-            whose location and scale are ignored. The default is "normal" with
-            ``X_cov`` and ``X_std``, and "uniform" otherwise.
+            whose location and scale are ignored, with a warning if they disagree with
+            the other arguments. The default is "normal" with ``X_cov`` and ``X_std``,
+            and "uniform" otherwise.
+        effects : list of Effect, default=None
+            Several sources of error, each with its own size and shape.
         model_uncertainty : bool, default=False
             Whether to add ``model_var``: the model's own predictive variance (the
             square of ``return_std``) averaged over the inputs. For Gaussian
@@ -102,15 +140,17 @@ class UncertaintyPropagator(BasePropagator):
         Raises
         ------
         UnsupportedModelError
-            If the model has no exact method for these inputs.
+            With ``method="exact"``, if the model has no exact method for these inputs.
 
         Warns
         -----
         PrecisionWarning
-            If a variance's estimated relative error exceeds 1e-6.
+            If a variance's estimated relative error exceeds ``rtol``; by default
+            1e-6 for exact rows and 1e-2 for sampled ones.
         """
-        call = self._call(X_mean, X_cov, X_std, bounds, half_width, dist, check_input)
-        return exact_moments(call, model_uncertainty)
+        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
+        call = self._call(*inputs)
+        return self._labelled(moments_of(call, model_uncertainty))
 
     def predict_interval(
         self,
@@ -121,19 +161,21 @@ class UncertaintyPropagator(BasePropagator):
         bounds: Any = None,
         half_width: Any = None,
         dist: Any = None,
+        effects: Any = None,
         coverage: float = 0.95,
         assume: str | None = None,
         model_uncertainty: bool = False,
         check_input: bool = True,
     ) -> Interval:
-        """Return a coverage interval, centred on the exact mean.
+        """Return a coverage interval that leaves equal probabilities on both sides.
 
-        The interval is exact for an affine model with normal inputs. Otherwise two
-        moments do not fix the distribution, and ``assume`` must be given.
+        It is exact for an affine model with normal inputs. Otherwise two moments do
+        not fix the distribution. Then ``method="auto"`` samples the limits, to
+        ``rtol`` standard deviations, and ``method="exact"`` needs ``assume``.
 
         Parameters
         ----------
-        X_mean, X_cov, X_std, bounds, half_width, dist : object
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
             The inputs, as for :meth:`predict_moments`.
         coverage : float, default=0.95
             The probability that the interval holds.
@@ -150,8 +192,9 @@ class UncertaintyPropagator(BasePropagator):
         interval : Interval
             Unpacks as ``lower, upper``. Its ``method`` records what it rests on.
         """
-        call = self._call(X_mean, X_cov, X_std, bounds, half_width, dist, check_input)
-        return exact_interval(call, coverage, assume, model_uncertainty)
+        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
+        call = self._call(*inputs)
+        return self._labelled(interval_of(call, coverage, assume, model_uncertainty))
 
     def predict_budget(
         self,
@@ -162,13 +205,14 @@ class UncertaintyPropagator(BasePropagator):
         bounds: Any = None,
         half_width: Any = None,
         dist: Any = None,
+        effects: Any = None,
         check_input: bool = True,
     ) -> Budget:
-        """Return the uncertainty budget: each input's part in the exact variance.
+        """Return the uncertainty budget: each input's part in the variance.
 
         Parameters
         ----------
-        X_mean, X_cov, X_std, bounds, half_width, dist : object
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
             The inputs, as for :meth:`predict_moments`.
         check_input : bool, default=True
             Whether to check that ``X_cov`` is a covariance matrix.
@@ -182,6 +226,104 @@ class UncertaintyPropagator(BasePropagator):
         ------
         UnsupportedModelError
             As :meth:`predict_moments` does, and for trees, which have no derivative.
+            With ``method="auto"`` their budget has the Sobol indices alone.
         """
-        call = self._call(X_mean, X_cov, X_std, bounds, half_width, dist, check_input)
-        return exact_budget(call)
+        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
+        call = self._call(*inputs)
+        return self._labelled(budget_of(call))
+
+    def predict_aggregate(
+        self,
+        X_mean: Data,
+        X_cov: Any = None,
+        *,
+        X_std: Any = None,
+        bounds: Any = None,
+        half_width: Any = None,
+        dist: Any = None,
+        effects: Any = None,
+        by: Any = None,
+        weights: Any = None,
+        how: str = "mean",
+        check_input: bool = True,
+    ) -> Moments:
+        """Return the moments of a mean or a sum of the rows' predictions.
+
+        Errors that rows share do not average down. The model's own uncertainty is left
+        out.
+
+        Parameters
+        ----------
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
+            The inputs, as for :meth:`predict_moments`.
+            Rows are independent, except through shared effects.
+        by : array-like of shape (n_rows,) or str, default=None
+            A label for each row, or the name of a column of ``X_mean``. Each label gets
+            a result. By default all rows go together.
+        weights : array-like of shape (n_rows,) or str, default=None
+            The rows' weights, or the name of their column. With "sum" they may be
+            negative, which gives differences.
+        how : {"mean", "sum"}, default="mean"
+            Whether to divide by the sum of the weights.
+        check_input : bool, default=True
+            Whether to check that covariances are covariance matrices.
+
+        Returns
+        -------
+        moments : Moments
+            A row for each label, in sorted order. ``n_samples`` counts the calls of
+            the model over all its rows.
+        """
+        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
+        call = self._call(*inputs, relates_rows=True)
+        return self._labelled(
+            totals_of(call, read_weights(by, weights, how, call.table))
+        )
+
+    def predict_covariance(
+        self,
+        X_mean: Data,
+        X_cov: Any = None,
+        *,
+        X_std: Any = None,
+        bounds: Any = None,
+        half_width: Any = None,
+        dist: Any = None,
+        effects: Any = None,
+        check_input: bool = True,
+    ) -> Array:
+        """Return the covariance between the rows' predictions.
+
+        The model's own uncertainty is left out. The result may have 10⁸ entries.
+
+        Parameters
+        ----------
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
+            The inputs, as for :meth:`predict_moments`.
+            Rows are independent, except through shared effects.
+        check_input : bool, default=True
+            Whether to check that covariances are covariance matrices.
+
+        Returns
+        -------
+        cov : ndarray of shape (n_rows, n_rows) or (n_rows, n_rows, n_outputs)
+            With several outputs, a matrix for each.
+        """
+        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
+        call = self._call(*inputs, relates_rows=True)
+        return covariance_of(call)
+
+    def _checked_rtol(self) -> float | None:
+        if self.rtol is None:
+            return None
+        if not (isinstance(self.rtol, Real) and 0 < self.rtol < 1):
+            raise ValueError(
+                "rtol must be None or a relative error between 0 and 1, such as 1e-3. "
+                f"Got {self.rtol!r}."
+            )
+        return float(self.rtol)
+
+    def _entropy(self) -> int | None:
+        if self.method not in ("exact", "auto"):
+            raise ValueError(f"method must be 'exact' or 'auto'. Got {self.method!r}.")
+        return super()._entropy() if self.method == "auto" else None

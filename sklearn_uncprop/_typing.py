@@ -17,3 +17,5 @@ Matrix: TypeAlias = Any
 #: Whatever ``predict`` takes: an array, a sparse matrix or a data frame.
 Data: TypeAlias = Any
 Rows: TypeAlias = slice | Array
+#: Named arrays, each with an entry for every row.
+Found: TypeAlias = dict[str, Array]

@@ -76,8 +76,6 @@ class Case:
     outputs: int = 1
     is_frame: bool = False
     is_sparse: bool = False
-    #: Inputs that it must refuse: "non-normal" or "correlated".
-    refuses: str | None = None
     has_model_variance: bool = False
 
     @property
@@ -105,12 +103,6 @@ class Case:
             return ours | {"X_std": np.pad(STD, (0, exact))}, {"dist": dist, "std": STD}
         cov = correlation * np.outer(STD, STD)
         return ours | {"X_cov": np.pad(cov, (0, exact))}, {"dist": dist, "cov": cov}
-
-    def is_refused(self, inputs):
-        dist, correlation = INPUTS[inputs]
-        if self.refuses == "correlated":
-            return correlation is not None
-        return self.refuses == "non-normal" and dist != ["normal"] * 3
 
 
 def gp(kernel, **options):
@@ -249,10 +241,7 @@ def _weighted_columns():
 
 PIPELINES = [
     *[Case(f"{type(s).__name__}_rbf", pipe(s, rbf_ridge())) for s in _PER_FEATURE],
-    *[
-        Case(f"{type(s).__name__}_rbf", pipe(s, rbf_ridge()), refuses="non-normal")
-        for s in _MIXING
-    ],
+    *[Case(f"{type(s).__name__}_rbf", pipe(s, rbf_ridge())) for s in _MIXING],
     Case("pca_linear", pipe(decomposition.PCA(2), lm.Ridge())),
     Case("rotation_isotropic", pipe(decomposition.PCA(), SVR())),
     Case("scaler_flags", pipe(pre.StandardScaler(with_mean=False), SVR())),
@@ -398,7 +387,6 @@ WRAPPERS = [
     Case(
         "stacking_nonlinear_last",
         ensemble.StackingRegressor([("a", lm.Ridge()), ("b", lm.Lasso(0.1))], SVR()),
-        refuses="non-normal",
     ),
 ]
 

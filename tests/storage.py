@@ -2,16 +2,22 @@
 
 import pickle
 import sys
+from pathlib import Path
 
 import numpy as np
 
-from sklearn_uncprop import MonteCarloPropagator, RBFExpansion, UncertaintyPropagator
+from sklearn_uncprop import (
+    Effect,
+    MonteCarloPropagator,
+    RBFExpansion,
+    UncertaintyPropagator,
+)
 
 X = np.array([[0.25, 0.5], [1.0, -0.5]])
 X_STD = [0.1, 0.2]
 
 
-def objects():
+def format_1():
     """The models hold no scikit-learn class, so that they open under any version."""
     model = RBFExpansion([[0, 0], [1, 1]], [1.0, -2.0], length_scale=1.5, intercept=3.0)
     exact = UncertaintyPropagator(model, n_jobs=1)
@@ -28,6 +34,43 @@ def objects():
     }
 
 
+def format_2():
+    model = format_1()["exact"].estimator
+    effects = [
+        Effect("noise", std=X_STD, dof=9),
+        Effect(
+            "drift", half_width=0.1, sensitivity=[1, -1], shared=np.array(["a", "b"])
+        ),
+    ]
+    auto = UncertaintyPropagator(model, method="auto", rtol=0.02, random_state=1)
+    exact = UncertaintyPropagator(model)  # its results are compared to eight digits
+    opaque = UncertaintyPropagator(Opaque(model), method="auto")
+    classes = UncertaintyPropagator(
+        Opaque(model), method="auto", response_method="predict_proba"
+    )
+    return {
+        "effects": effects,
+        "auto": auto,
+        "totals": exact.predict_aggregate(X, effects=effects, by=["y", "x"]),
+        "interval": exact.predict_interval(X, effects=effects, assume="normal"),
+        "budget": exact.predict_budget(X, effects=effects),
+        "sampled_budget": opaque.predict_budget(X, effects=effects),
+        "sampled_classes": classes.predict_moments(X, effects=effects),
+    }
+
+
+class Opaque:
+    """It is only used to make results, and is never stored."""
+
+    def __init__(self, model):
+        self.predict, self.classes_ = model.predict, np.array([0, 1])
+
+    def predict_proba(self, X):
+        return np.tanh(self.predict(X))[:, None] * [-0.5, 0.5] + 0.5
+
+
+FORMATS = {"format_1": format_1, "format_2": format_2}
+
 if __name__ == "__main__":
     with open(sys.argv[1], "xb") as file:
-        pickle.dump(objects(), file, protocol=4)
+        pickle.dump(FORMATS[Path(sys.argv[1]).stem](), file, protocol=4)

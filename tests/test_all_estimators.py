@@ -1,4 +1,4 @@
-"""Whatever scikit-learn ships is either right or refused."""
+"""Whatever scikit-learn ships is either right or refused, and "auto" answers it."""
 
 import inspect
 import warnings
@@ -8,6 +8,7 @@ import pytest
 from cases import COLUMNS, STD, X, Y, gp, rbf_ridge
 from references.cells import Cells, thresholds, trees_in
 from references.quadrature import Grid, assert_agrees
+from scipy.stats import qmc
 from sklearn import linear_model as lm
 from sklearn import preprocessing as pre
 from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
@@ -22,7 +23,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVR
 from sklearn.utils import all_estimators
 
-from sklearn_uncprop import UnsupportedModelError, predict_moments
+from sklearn_uncprop import (
+    UncertaintyPropagator,
+    UnsupportedModelError,
+    predict_moments,
+)
 
 POSITIVE_X, POSITIVE_Y = X + 5, Y[:, 0] + 10
 REQUIRED = {
@@ -42,6 +47,7 @@ SMALL = {
     "param": 70,
     "percentile": 70,
     "max_bins": 20,
+    "random_state": 0,
 }
 #: These take text, labels, dicts, images or one column, and never a table of numbers.
 NOT_FOR_TABLES = {
@@ -83,7 +89,7 @@ def assert_right_or_refused(model):
     try:
         result = predict_moments(model, row, X_std=STD, dist="uniform")
     except UnsupportedModelError as error:
-        assert "MonteCarloPropagator" in str(error)  # noqa: PT017
+        assert 'method="auto"' in str(error)  # noqa: PT017
         return
     if trees_in(model):
         grid = Cells(row[:1], COLUMNS, ["uniform"] * 3, STD, thresholds(model, row[:1]))
@@ -105,6 +111,20 @@ def walk(kind):
 @walk("regressor")
 def test_every_regressor(kind):
     assert_right_or_refused(fit_somehow(build(kind)))
+
+
+@pytest.mark.filterwarnings("ignore", "error::sklearn_uncprop.PrecisionWarning")
+@walk("regressor")
+def test_every_regressor_gets_a_number(kind):
+    model, row = fit_somehow(build(kind)), POSITIVE_X[4:5]
+    result = UncertaintyPropagator(model, method="auto").predict_moments(
+        row, half_width=3 * STD
+    )
+    points = row + 3 * STD * (2 * qmc.Sobol(3, seed=0).random(2**14) - 1)
+    values = model.predict(points).reshape(len(points), -1)
+    np.testing.assert_allclose(result.var.ravel(), values.var(axis=0), 0.02, 1e-20)
+    gaps = np.abs(result.mean.ravel() - values.mean(axis=0))
+    assert np.all(gaps <= 0.01 * values.std(axis=0) + 1e-9)
 
 
 @pytest.mark.filterwarnings("ignore", "error::sklearn_uncprop.PrecisionWarning")
@@ -178,10 +198,11 @@ def test_lookalikes_are_refused_by_name(cause):
         predict_moments(model, POSITIVE_X[:2], X_std=[0.1, 0, 0])
 
 
-def test_uniform_inputs_rotated_before_an_rbf_are_refused():
-    model = make_pipeline(PCA(whiten=True), SVR()).fit(X, Y[:, 0])
-    with pytest.raises(UnsupportedModelError, match=r"SVR.*uniform.*PCA"):
-        predict_moments(model, X[:2], half_width=0.1)
+def test_many_uniform_inputs_rotated_before_an_rbf_are_refused():
+    table = np.hstack([X, X[::-1]])
+    model = make_pipeline(PCA(whiten=True), SVR()).fit(table, Y[:, 0])
+    with pytest.raises(UnsupportedModelError, match=r"SVR.*more than 4 uniform.*PCA"):
+        predict_moments(model, table[:2], half_width=0.1)
 
 
 def test_an_imputer_that_uses_uncertain_entries_is_refused():

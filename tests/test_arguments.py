@@ -115,12 +115,70 @@ def test_bounds_may_be_rounded_or_partial():
 
 def test_distributions_by_name_alias_and_object():
     expected = plain(X_std=STD, dist=["normal", "uniform", "triangular"])
-    by_name = {"c": stats.triang(0.5, 7, 3), "b": "rectangular"}
+    by_name = {"c": stats.triang(0.5), "b": "rectangular"}
     same(predict_moments(NAMED, ROWS, X_std=STD, dist=by_name), expected)
-    same(
-        plain(X_std=STD, dist=(stats.norm(5, 2), stats.uniform, "triangular")), expected
-    )
+    same(plain(X_std=STD, dist=(stats.norm(), stats.uniform, "triangular")), expected)
     same(plain(X_std=STD, dist="Gaussian"), plain(X_std=STD))
+
+
+_LINE = LinearRegression().fit([[0], [1]], [0, 1])
+_PLACED = [
+    lambda: stats.truncnorm(-1, np.inf, 300, 250),
+    lambda: stats.gamma(4, scale=100),
+    lambda: stats.norm(300, 25),
+    lambda: stats.uniform(loc=30),
+    lambda: stats.poisson(3, 2),
+    lambda: stats.Normal(mu=30, sigma=250),
+    lambda: stats.Uniform(a=0, b=600),
+    lambda: 3 * stats.Normal() + 300,
+    lambda: stats.truncate(stats.Normal(mu=300, sigma=250), lb=50),
+]
+
+
+def made(law):
+    try:
+        return law()
+    except AttributeError:
+        pytest.skip("this scipy has no random variable classes")
+
+
+@pytest.mark.parametrize("law", _PLACED)
+def test_a_distribution_that_contradicts_the_arguments(law):
+    law = made(law)
+    for options in ({"X_std": 250}, {"X_cov": [[250**2]]}):
+        with pytest.warns(UserWarning, match="give 300 and 250 for row 0") as caught:
+            result = predict_moments(_LINE, [[300]], dist=law, **options)
+        assert [warning.filename for warning in caught] == [__file__]
+        assert result.std == pytest.approx(250)
+    std = law.std() if hasattr(law, "std") else law.standard_deviation()
+    rows, spread = [[law.mean()], [-1]], [float(f"{std:.3g}"), 0]
+    result = predict_moments(_LINE, rows, X_std=spread, dist=law)
+    assert result.std == pytest.approx(spread)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        lambda: stats.gamma(4),
+        lambda: stats.gamma(a=4),
+        lambda: stats.norm,
+        lambda: stats.poisson(mu=3),
+        lambda: stats.truncnorm(-1, 2),
+        lambda: stats.Normal(),
+        lambda: stats.make_distribution(stats.gamma)(a=3),
+    ],
+)
+def test_a_bare_shape_gives_no_warning(law):
+    result = predict_moments(_LINE, [[300]], X_std=250, dist=made(law))
+    assert result.std == pytest.approx(250)
+
+
+def test_limits_are_compared_with_a_distribution():
+    law = stats.uniform(2, 2)
+    result = predict_moments(_LINE, [[3]], bounds=(2, 4), dist=law)
+    assert result.var == pytest.approx(1 / 3)
+    with pytest.warns(UserWarning, match="Only the shape"):
+        predict_moments(_LINE, [[3]], half_width=2, dist=law)
 
 
 def skip_unless_polars_has_names():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import BY_NAME, CASES, COLUMNS, CORRELATION, FRAME, STD, X, Y, over
-from jcgm import COMPARISON_LOSS, Example, fitted
+from jcgm import COMPARISON_LOSS, fitted
 from references.quadrature import Grid, shifted
 from scipy.stats import qmc
 from sklearn.gaussian_process import GaussianProcessRegressor
@@ -41,7 +41,6 @@ def assert_sobol_agrees(budget, grid, model, row):
 @pytest.mark.parametrize("inputs", ["normal", "skewed", "correlated"])
 @over(CASES)
 def test_agrees_with_predict(case, inputs):
-    inputs = "normal" if case.is_refused(inputs) else inputs
     model, rows, (ours, theirs) = case.estimator, case.rows(2), case.arguments(inputs)
     budget = UncertaintyPropagator(model).predict_budget(rows, **ours)
     moments = UncertaintyPropagator(model).predict_moments(rows, **ours)
@@ -62,6 +61,9 @@ def test_agrees_with_predict(case, inputs):
         assert budget.sobol_first is budget.sobol_total is None
         cross = np.sum(scaled * ((CORRELATION - np.eye(3)) @ scaled), axis=0)
         np.testing.assert_allclose(budget.correlation[1], cross, atol=1e-9)
+    elif budget.sobol_first is None:  # two copies of three mixed shapes are too many
+        assert inputs == "skewed"
+        assert case.name.endswith(("_rbf", "nonlinear_last"))
     else:
         assert_sobol_agrees(budget, Grid(rows[1:], COLUMNS, **theirs), model, 1)
 
@@ -73,7 +75,7 @@ def test_agrees_with_predict(case, inputs):
 def test_sobol_indices_without_the_series(name, inputs, monkeypatch):
     monkeypatch.setattr(
         averaging,
-        "direct_costs",
+        "work_per_row",
         lambda *_: dict.fromkeys(averaging.available_methods(_[0]), 0),
     )
     case = BY_NAME[name]
@@ -118,9 +120,9 @@ def test_ishigami():
 
 
 @pytest.mark.parametrize("name", COMPARISON_LOSS)
-def test_comparison_loss_shows_its_nonlinearity(name, data_directory):
+def test_comparison_loss_shows_its_nonlinearity(name):
     """JCGM 101:2008, 9.4."""
-    example = Example(data_directory, name)
+    example = COMPARISON_LOSS[name]
     model = fitted(lambda a, b: 1e6 * (a**2 + b**2), 2, degree=2, scale=0.01)
     budget = UncertaintyPropagator(model).predict_budget(**example.arguments)
     example.check(

@@ -10,15 +10,20 @@ import joblib
 import numpy as np
 import pytest
 from cases import BY_NAME
-from storage import X_STD, X, objects
+from sklearn.base import clone
+from storage import FORMATS, X_STD, X
 
 import sklearn_uncprop
 from sklearn_uncprop import MonteCarloPropagator, UncertaintyPropagator
 
 INPUTS = "X_mean, X_cov=None, *, X_std=None, bounds=None, half_width=None, dist=None"
+INPUTS += ", effects=None"
 LAST = "model_uncertainty=False, check_input=True"
 SIGNATURES = {
-    "UncertaintyPropagator": "estimator, *, n_jobs=None, verbose=0",
+    "UncertaintyPropagator": (
+        "estimator, *, method='exact', rtol=None, response_method='predict', "
+        "random_state=0, n_jobs=None, verbose=0"
+    ),
     "UncertaintyPropagator.fit": "X, y, **params",
     "UncertaintyPropagator.predict": "X",
     "UncertaintyPropagator.predict_moments": f"{INPUTS}, {LAST}",
@@ -28,13 +33,25 @@ SIGNATURES = {
     "UncertaintyPropagator.predict_budget": f"{INPUTS}, check_input=True",
     "MonteCarloPropagator": (
         "estimator, *, n_samples='auto', sampler='sobol', significant_digits=2, "
-        "random_state=None, n_jobs=None, verbose=0"
+        "response_method='predict', random_state=None, n_jobs=None, verbose=0"
     ),
     "MonteCarloPropagator.fit": "X, y, **params",
     "MonteCarloPropagator.predict": "X",
     "MonteCarloPropagator.predict_moments": f"{INPUTS}, {LAST}",
     "MonteCarloPropagator.predict_interval": (
         f"{INPUTS}, coverage=0.95, shortest=False, {LAST}"
+    ),
+    **{
+        f"{name}.predict_{method}": f"{INPUTS}, {options}check_input=True"
+        for name in ("UncertaintyPropagator", "MonteCarloPropagator")
+        for method, options in [
+            ("aggregate", "by=None, weights=None, how='mean', "),
+            ("covariance", ""),
+        ]
+    },
+    "Effect": (
+        "name, *, std=None, half_width=None, cov=None, dist=None, relative=False, "
+        "sensitivity=None, shared=False, dof=None"
     ),
     "predict_moments": "estimator, X_mean, X_cov=None, **options",
     "RBFExpansion": "centres, weights, *, length_scale, intercept=0.0",
@@ -49,12 +66,13 @@ SIGNATURES = {
 }
 ATTRIBUTES = {
     "moments": "cov mean mean_error method model_var n_samples std to_frame total_var "
-    "var var_error",
+    "total_cov var var_error",
     "interval": "coverage lower lower_error method model_uncertainty n_samples "
-    "to_frame upper upper_error",
+    "to_frame upper upper_error dof",
     "budget": "contribution correlation distribution estimate feature_names mean "
     "nonlinearity sensitivity sobol_first sobol_total standard_uncertainty "
-    "to_frame var",
+    "to_frame var effect_names groups "
+    "method mean_error var_error n_samples sobol_error",
 }
 STORED = sorted((Path(__file__).parent / "stored").glob("*.pickle"))
 
@@ -87,7 +105,7 @@ def test_signatures(path):
 
 @pytest.mark.parametrize("name", ATTRIBUTES)
 def test_the_attributes_of_results(name):
-    assert public(objects()[name]) == set(ATTRIBUTES[name].split())
+    assert public(FORMATS["format_1"]()[name]) == set(ATTRIBUTES[name].split())
 
 
 def through_pickle(value):
@@ -125,14 +143,23 @@ def test_round_trip(round_trip):
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
 def test_stored_objects_open_whole(path):
-    stored, fresh = pickle.loads(path.read_bytes()), objects()
+    stored, fresh = pickle.loads(path.read_bytes()), FORMATS[path.stem]()
     assert set(stored) == set(fresh)
     for name, value in stored.items():
         assert type(value) is type(fresh[name])
-        if not is_dataclass(value):
+        if not name.startswith("sampled"):
             assert repr(value) == repr(fresh[name])
-            found = value.predict_moments(X, X_std=X_STD)
-            np.testing.assert_allclose(found.var, stored["moments"].var, rtol=0.1)
+        if name == "effects":
+            found = stored["auto"].predict_aggregate(X, effects=value, by=["y", "x"])
+            np.testing.assert_allclose(found.var, stored["totals"].var, rtol=0.02)
+            continue
+        if not is_dataclass(value):
+            assert clone(value).get_params().keys() == fresh[name].get_params().keys()
+            np.testing.assert_array_equal(value.predict(X), fresh[name].predict(X))
+            found, expected = (
+                x.predict_moments(X, X_std=X_STD) for x in (value, fresh[name])
+            )
+            np.testing.assert_array_equal(found.var, expected.var)
             continue
         assert len(value.to_frame()) >= len(X)
         for field in fields(value):
@@ -141,9 +168,11 @@ def test_stored_objects_open_whole(path):
                 assert old == new
             elif name.startswith("sampled"):  # the draws may change between versions
                 assert old.shape == new.shape
+            elif new.dtype.kind == "U":
+                np.testing.assert_array_equal(old, new)
             else:
                 np.testing.assert_allclose(old, new, rtol=1e-8, atol=1e-12)
 
 
 def test_every_format_has_its_file():
-    assert [path.stem for path in STORED] == ["format_1"]
+    assert [path.stem for path in STORED] == list(FORMATS)

@@ -10,14 +10,20 @@ from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
+from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sklearn_uncprop import RBFExpansion, UncertaintyPropagator, predict_moments
+from sklearn_uncprop import (
+    MonteCarloPropagator,
+    RBFExpansion,
+    UncertaintyPropagator,
+    predict_moments,
+)
 
 y = Y[:, 0]
 
@@ -27,6 +33,10 @@ y = Y[:, 0]
     [
         UncertaintyPropagator(model)
         for model in (Ridge(), SVR(), GaussianProcessRegressor())
+    ]
+    + [
+        UncertaintyPropagator(LogisticRegression(), response_method="predict_proba"),
+        MonteCarloPropagator(DecisionTreeClassifier(random_state=0)),
     ]
 )
 def test_scikit_learn_checks(estimator, check):
@@ -112,6 +122,17 @@ def test_fit_parameters_reach_the_estimator(routing):
     np.testing.assert_allclose(
         pipeline[-1].estimator_.coef_, Ridge().fit(X, y, weights).coef_
     )
+
+
+def test_a_routing_alias_reaches_the_estimator():
+    weights = np.arange(len(X), dtype=float)
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = UncertaintyPropagator(Ridge().set_fit_request(sample_weight="w"))
+        fitted = [clone(model).fit(X, y, w=weights)]
+        fitted += [make_pipeline(model).fit(X, y, w=weights)[-1]]
+    for each in fitted:
+        expected = Ridge().fit(X, y, weights).coef_
+        np.testing.assert_allclose(each.estimator_.coef_, expected)
 
 
 @pytest.mark.parametrize("target", [y, Y[:, :1], Y], ids=["n", "n_by_1", "n_by_2"])

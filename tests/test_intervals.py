@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from cases import BY_NAME, X
-from jcgm import Example, fitted
+from jcgm import ADDITIVE, fitted
 from scipy import stats
 
 from sklearn_uncprop import UncertaintyPropagator, UnsupportedModelError
@@ -24,9 +24,9 @@ def test_an_affine_model_of_normal_inputs_is_exact(assume):
     assert (interval.method, interval.coverage) == ("exact", 0.9)
 
 
-def test_the_additive_model(data_directory):
+def test_the_additive_model():
     """JCGM 101:2008, 9.2.2."""
-    example = Example(data_directory, "jcgm101_9.2.2")
+    example = ADDITIVE["9.2.2"]
     model = UncertaintyPropagator(fitted(lambda *inputs: sum(inputs), 4))
     example.check(
         "95 % half-width about 0", model.predict_interval(**example.arguments).upper[0]
@@ -55,6 +55,14 @@ def test_otherwise_the_caller_chooses(name, options, cause):
         assert interval.model_uncertainty == ("model_uncertainty" in options)
         np.testing.assert_allclose(interval.upper - moments.mean, factor * std)
         np.testing.assert_allclose(moments.mean - interval.lower, factor * std)
+
+
+@pytest.mark.parametrize("assume", [None, "normal"])
+def test_a_model_without_a_variance_of_its_own_is_told_so(assume):
+    with pytest.raises(UnsupportedModelError, match="PLSRegression has no predictive"):
+        wrapped("PLSRegression").predict_interval(
+            X[:2], X_std=0.1, assume=assume, model_uncertainty=True
+        )
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,9 @@ import sklearn_uncprop
 ROOT = Path(sklearn_uncprop.__file__).parent
 LAYERS = [
     *("_typing", "_errors", "_containers", "_parallel", "_marginals", "_inputs"),
-    *("_forms", "_readers", "_results", "_call", "_exact", "_sampling", "_expansion"),
+    "_effect",
+    *("_forms", "_readers", "_results", "_call", "_exact", "_sampling", "_surrogate"),
+    *("_answers", "_expansion"),
     *("_base", "_propagator", "_monte_carlo", "_function", "_plot", "__init__"),
 ]
 

@@ -53,4 +53,4 @@ def test_each_cell(row, column):
         except UnsupportedModelError:
             assert row[column] == "no"
         else:
-            assert row[column] == "yes"
+            assert row[column] in ("yes", "up to four")

@@ -12,7 +12,12 @@ from sklearn.gaussian_process.kernels import RBF
 from sklearn.linear_model import ARDRegression
 from sklearn.model_selection import GridSearchCV
 
-from sklearn_uncprop import PrecisionWarning, UnsupportedModelError, predict_moments
+from sklearn_uncprop import (
+    MonteCarloPropagator,
+    PrecisionWarning,
+    UnsupportedModelError,
+    predict_moments,
+)
 
 BAYESIAN = [case for case in CASES if case.has_model_variance]
 
@@ -102,3 +107,21 @@ def test_it_is_absent_unless_asked_for():
     result = predict_moments(BY_NAME["gp"].estimator, X[:1], X_std=1)
     assert result.model_var is None
     assert result.total_var is None
+
+
+def test_sampling_never_asks_for_a_matrix_of_draws_by_draws(monkeypatch):
+    model, sizes = BY_NAME["sklearn_rvm"].estimator, []
+    original = type(model).predict
+
+    def watched(self, X, return_std=False):
+        sizes.append(len(X) * return_std)
+        return original(self, X, return_std)
+
+    options = {"X_std": 0.1, "model_uncertainty": True}
+    expected = predict_moments(model, X[:16], **options).model_var
+    monkeypatch.setattr(type(model), "predict", watched)
+    found = MonteCarloPropagator(model, random_state=0).predict_moments(
+        X[:16], **options
+    )
+    np.testing.assert_allclose(found.model_var, expected, rtol=1e-3)
+    assert 0 < max(sizes) <= 1024

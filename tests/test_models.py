@@ -7,7 +7,7 @@ import pytest
 from cases import CASES, COLUMNS, INPUTS, over
 from references.quadrature import Grid, assert_agrees
 
-from sklearn_uncprop import UncertaintyPropagator, UnsupportedModelError
+from sklearn_uncprop import UncertaintyPropagator
 
 
 @pytest.mark.parametrize("inputs", INPUTS)
@@ -15,10 +15,6 @@ from sklearn_uncprop import UncertaintyPropagator, UnsupportedModelError
 def test_agrees_with_quadrature(case, inputs):
     model, rows = UncertaintyPropagator(case.estimator), case.rows(2)
     ours, theirs = case.arguments(inputs)
-    if case.is_refused(inputs):
-        with pytest.raises(UnsupportedModelError, match="MonteCarloPropagator"):
-            model.predict_moments(rows, **ours)
-        return
     result = model.predict_moments(rows, **ours)
     assert result.mean.shape == result.var.shape == case.estimator.predict(rows).shape
     assert result.mean.dtype == result.var.dtype == np.float64
@@ -26,11 +22,12 @@ def test_agrees_with_quadrature(case, inputs):
 
 
 @over(CASES)
-def test_zero_uncertainty_gives_predict(case):
-    rows = case.rows(5)
-    mean, var = UncertaintyPropagator(case.estimator).predict_moments(rows, X_std=0)
-    np.testing.assert_array_equal(mean, case.estimator.predict(rows))
-    assert not var.any()
+def test_vanishing_uncertainty_gives_predict(case):
+    """Rows with none at all go to predict itself, which would prove nothing."""
+    rows, std = case.rows(5), 1e-12 * case.arguments("normal")[0]["X_std"]
+    mean, var = UncertaintyPropagator(case.estimator).predict_moments(rows, X_std=std)
+    np.testing.assert_allclose(mean, case.estimator.predict(rows), rtol=1e-10)
+    assert var.max() < 1e-23
 
 
 def take(table, rows):

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 from cases import BY_NAME, FRAME, INPUTS, STD, X, Y
-from jcgm import COMPARISON_LOSS, Example
+from jcgm import ADDITIVE, COMPARISON_LOSS, MASS_CALIBRATION
 from scipy import sparse, stats
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.impute import SimpleImputer
@@ -194,10 +194,10 @@ def test_model_uncertainty():
         )
 
 
-@pytest.mark.parametrize("clause", [2, 3, 4])
-def test_additive_model(clause, data_directory):
+@pytest.mark.parametrize("clause", ADDITIVE)
+def test_additive_model(clause):
     """JCGM 101:2008, 9.2."""
-    example = Example(data_directory, f"jcgm101_9.2.{clause}")
+    example = ADDITIVE[clause]
     propagator = sampled(Formula(lambda *inputs: sum(inputs)), 2**22)
     example.check(
         "u", propagator.predict_moments(**example.arguments).std[0], exact=False
@@ -212,11 +212,11 @@ def mass(reference, difference, air, weight, standard):
     ) - 100_000
 
 
-@pytest.mark.parametrize("name", ["jcgm101_9.3", *COMPARISON_LOSS])
-def test_mass_calibration_and_comparison_loss(name, data_directory):
+@pytest.mark.parametrize("name", ["9.3", *COMPARISON_LOSS])
+def test_mass_calibration_and_comparison_loss(name):
     """JCGM 101:2008, 9.3 and 9.4."""
-    example = Example(data_directory, name)
-    function = mass if name.endswith("9.3") else lambda a, b: 1e6 * (a**2 + b**2)
+    example = MASS_CALIBRATION if name == "9.3" else COMPARISON_LOSS[name]
+    function = mass if name == "9.3" else lambda a, b: 1e6 * (a**2 + b**2)
     propagator = sampled(Formula(function), 2**21)
     result = propagator.predict_moments(**example.arguments)
     lower, upper = propagator.predict_interval(**example.arguments, shortest=True)

@@ -17,7 +17,11 @@ def both(**options):
     model = BY_NAME["text_gp"].estimator
     exact = UncertaintyPropagator(model, **options)
     sampled = MonteCarloPropagator(model, n_samples=64, random_state=3, **options)
-    return [tuple(p.predict_moments(FRAME, X_std=SPREAD)) for p in (exact, sampled)]
+    fitted = UncertaintyPropagator(model, method="auto", **options)
+    found = [p.predict_moments(FRAME, X_std=SPREAD) for p in (exact, sampled)]
+    found.append(fitted.predict_moments(FRAME, X_std={"age": 0.05}))  # behind splines
+    assert found[2].method == "monte carlo"
+    return [tuple(each) for each in found]
 
 
 @pytest.fixture(scope="module")
@@ -27,10 +31,10 @@ def serial():
 
 def assert_same(found, expected):
     np.testing.assert_allclose(found[0], expected[0], rtol=1e-9)
-    np.testing.assert_allclose(found[1], expected[1], rtol=1e-12)
+    np.testing.assert_allclose(found[1:], expected[1:], rtol=1e-12)
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading"])
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 def test_jobs(backend, serial):
     with joblib.parallel_config(backend=backend):
         assert_same(both(n_jobs=2), serial)
@@ -64,9 +68,9 @@ def test_blas_is_not_oversubscribed(backend, monkeypatch):
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         monkeypatch.delenv(name, raising=False)
     with joblib.parallel_config(backend=backend):
-        found = _parallel.collect_rows(
-            blas_threads, lambda _: (), [slice(0, 1), slice(1, 2)], 2, 0
-        )
+        parts = [slice(0, 1), slice(1, 2)]
+        results = _parallel.each_block(blas_threads, lambda _: (), parts, 2, 0)
+        found = _parallel.joined(results, 2)
     assert found["threads"].max() <= max(1, joblib.cpu_count() // 2)
 
 

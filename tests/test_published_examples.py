@@ -2,33 +2,33 @@
 
 import numpy as np
 import pytest
-from jcgm import COMPARISON_LOSS, Example, fitted
+from jcgm import ADDITIVE, BIVARIATE, COMPARISON_LOSS, fitted
 
 from sklearn_uncprop import predict_moments
 
 
 @pytest.mark.parametrize("name", COMPARISON_LOSS)
-def test_comparison_loss(name, data_directory):
+def test_comparison_loss(name):
     """JCGM 101:2008, 9.4. First-order propagation gives u = 0 at the origin."""
-    example = Example(data_directory, name)
+    example = COMPARISON_LOSS[name]
     model = fitted(lambda a, b: 1e6 * (a**2 + b**2), 2, degree=2, scale=0.01)
     result = predict_moments(model, **example.arguments)
     example.check("mean", result.mean[0])
     example.check("u", result.std[0])
 
 
-@pytest.mark.parametrize("clause", [2, 3, 4])
-def test_additive_model(clause, data_directory):
+@pytest.mark.parametrize("clause", ADDITIVE)
+def test_additive_model(clause):
     """JCGM 101:2008, 9.2."""
-    example = Example(data_directory, f"jcgm101_9.2.{clause}")
+    example = ADDITIVE[clause]
     model = fitted(lambda *inputs: sum(inputs), 4)
     example.check("u", predict_moments(model, **example.arguments).std[0])
 
 
-@pytest.mark.parametrize("clause", [2, 3, 4])
-def test_bivariate_additive_model(clause, data_directory):
+@pytest.mark.parametrize("clause", BIVARIATE)
+def test_bivariate_additive_model(clause):
     """JCGM 102:2011, 9.2."""
-    example = Example(data_directory, f"jcgm102_9.2.{clause}")
+    example = BIVARIATE[clause]
     model = fitted(lambda a, b, c: np.column_stack([a + c, b + c]), 3)
     result = predict_moments(model, **example.arguments)
     np.testing.assert_allclose(result.mean, 0, atol=1e-14)

@@ -15,19 +15,10 @@ from sklearn.svm import SVR
 from surrogates import KINDS, RECIPES, describe, random_expansion, surrogate
 
 from sklearn_uncprop import PrecisionWarning, RBFExpansion, predict_moments
-from sklearn_uncprop._exact import moments
 from sklearn_uncprop._forms.rbf import selection
-from sklearn_uncprop._forms.rbf.methods import Method
+from sklearn_uncprop._forms.rbf.selection import Method
 
 RATIOS = [1e-9, 1e-5, 1e-2, 0.3, 3, 100, 1e5]
-
-
-@pytest.fixture(autouse=True, scope="module")
-def _without_the_shortcut():
-    """Most calls here have one row, but are meant for the general methods."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(moments, "shortcut_moments", lambda call: None)
-        yield
 
 
 def force(monkeypatch, *methods):
@@ -72,14 +63,17 @@ def test_every_axis_may_have_its_own_width(seed, kind, decades, extent):
     assert result.mean[0] == pytest.approx(expected[0], rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize("ratio", [1e-7, 0.05, 0.4])
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("method", Method)
+def _served(method):
+    """List the distributions and widths that a method is meant for."""
+    kinds = KINDS[:2] if method is Method.SHARED else KINDS
+    widest = {Method.SINGLE_NARROW: 0.004, Method.NARROW: 0.13}.get(method, 0.4)
+    return [(method, kind, r) for kind in kinds for r in (1e-7, widest / 8, widest)]
+
+
+@pytest.mark.parametrize(
+    ("method", "kind", "ratio"), [each for m in Method for each in _served(m)]
+)
 def test_each_method_alone(method, kind, ratio, monkeypatch):
-    if method.name.endswith(("SHARED", "LEADING")) and kind != "correlated":
-        kind = "normal"
-    if "LEADING" in method.name:
-        ratio /= 100 if method is Method.SINGLE_LEADING else 3
     if "EXTENDED" in method.name and np.finfo(np.longdouble).eps > 1e-17:
         pytest.skip("long double is no wider than double here")
     force(monkeypatch, method)
@@ -97,7 +91,9 @@ def test_each_method_alone(method, kind, ratio, monkeypatch):
         (Method.PAIRWISE, "correlated"),
         (Method.PAIRWISE, "uniform"),
         (Method.SHARED, "normal"),
-        (Method.SINGLE_LEADING, "correlated"),
+        (Method.SINGLE_NARROW, "correlated"),
+        (Method.SINGLE_NARROW, "triangular"),
+        (Method.NARROW, "uniform"),
     ],
 )
 @pytest.mark.parametrize("name", ["noisy_1", "noise_free_2", "borehole_8"])

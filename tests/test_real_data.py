@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from report_balloon import balloon_ascent, jointly_sampled
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 from sklearn.kernel_ridge import KernelRidge
@@ -11,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
-from sklearn_uncprop import predict_moments
+from sklearn_uncprop import UncertaintyPropagator, predict_moments
 
 DRAWS = 20_000
 
@@ -88,3 +89,17 @@ def test_the_battery_covariances_have_rank_one(data_directory):
     _, _, cov = batteries(data_directory)
     assert cov.shape[1] == 10
     assert set(np.linalg.matrix_rank(cov)) == {1}
+
+
+def test_layer_means_of_a_balloon_ascent(data_directory):
+    model, X, effects, layers = balloon_ascent(data_directory)
+    result = UncertaintyPropagator(model).predict_aggregate(
+        X, effects=effects, by=layers
+    )
+    assert result.method == "exact"
+    low = layers < 2
+    sampled = jointly_sampled(model, X, effects, layers, low, 1500)
+    np.testing.assert_allclose(result.std[:2], sampled.std(axis=0), 4 / 3000**0.5)
+    assert np.all(
+        abs(result.mean[:2] - sampled.mean(axis=0)) < 4 * result.std[:2] / 1500**0.5
+    )

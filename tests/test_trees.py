@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import FRAME, INPUTS, STD, X, Y
+from references.atoms import mean_and_std, sum_over_atoms
 from references.cells import Cells, thresholds
 from references.quadrature import assert_agrees
 from scipy import stats
@@ -13,12 +14,18 @@ from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
+from sklearn.preprocessing import (
+    MinMaxScaler,
+    OneHotEncoder,
+    PolynomialFeatures,
+    StandardScaler,
+)
 from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor, ExtraTreeRegressor
 from test_real_data import assert_agrees_with_sampling, galaxies
 
 from sklearn_uncprop import (
+    MonteCarloPropagator,
     UncertaintyPropagator,
     UnsupportedModelError,
     predict_moments,
@@ -266,3 +273,92 @@ def test_a_tree_has_no_budget():
     model = UncertaintyPropagator(clone(MODELS["tree"]).fit(X, y))
     with pytest.raises(UnsupportedModelError, match="no sensitivity coefficients"):
         model.predict_budget(X[:1], X_std=0.1)
+
+
+def on_atoms(model, scaler, seed):
+    """Fit on every other whole number, so that thresholds lie on those between."""
+    rng = np.random.default_rng(seed)
+    first = rng.choice([-5, -1, 0, 1001])
+    data = first + 2.0 * rng.integers(0, 6, (60, 2))
+    model = (
+        clone(model) if scaler is None else make_pipeline(clone(scaler), clone(model))
+    )
+    model.fit(data, rng.normal(size=60))
+    laws = [stats.binom(9, rng.uniform(0.2, 0.8)), stats.poisson(rng.uniform(1, 5))]
+    inputs = [(first + np.arange(50), law.pmf(np.arange(50))) for law in laws]
+    return model, laws, inputs
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    ("name", "scaler"),
+    [
+        *(
+            (name, None)
+            for name in ["tree", "forest", "boosting", "histogram", "voting"]
+        ),
+        ("tree", StandardScaler()),
+        ("histogram", StandardScaler()),
+        ("voting", MinMaxScaler((-1, 1))),
+        ("forest", MinMaxScaler((-1, 1))),
+    ],
+)
+def test_thresholds_on_atoms(name, scaler, seed):
+    model, laws, inputs = on_atoms(MODELS[name], scaler, seed)
+    mean, std = np.transpose([mean_and_std(*each) for each in inputs])
+    result = predict_moments(model, [mean], X_std=std, dist=laws)
+    expected = sum_over_atoms(model, *inputs)
+    np.testing.assert_allclose(np.ravel(tuple(result)), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("name", ["tree", "histogram"])
+def test_thresholds_on_atoms_after_a_falling_map(name, seed):
+    model, laws, inputs = on_atoms(MODELS[name], StandardScaler(), seed)
+    model[0].mean_, model[0].scale_ = np.full(2, 3.0), np.full(2, -0.5)
+    data = inputs[0][0][0] + 2.0 * np.indices((6, 6)).reshape(2, -1).T
+    model[1].fit(model[0].transform(data), y[:36])
+    mean, std = np.transpose([mean_and_std(*each) for each in inputs])
+    result = predict_moments(model, [mean], X_std=std, dist=laws)
+    expected = sum_over_atoms(model, *inputs)
+    np.testing.assert_allclose(np.ravel(tuple(result)), expected, rtol=1e-10)
+
+
+def test_atoms_half_way_between_single_precision_numbers():
+    """Past 2²⁴, odd numbers are rounded up and down in turn."""
+    values, law = 2.0**24 + np.arange(10), stats.binom(9, 0.4)
+    model = DecisionTreeRegressor().fit(values[::2, None], [0, 3, 1, 7, 2])
+    result = predict_moments(model, [[2**24 + 3.6]], X_std=law.std(), dist=law)
+    expected = sum_over_atoms(model, (values, law.pmf(np.arange(10))))
+    np.testing.assert_allclose(np.ravel(tuple(result)), expected, rtol=1e-10)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("remainder", [0, 1e-7])
+def test_trees_that_cancel_on_the_atoms(remainder):
+    model = ensemble.RandomForestRegressor(2, bootstrap=False).fit([[0], [1]], [0, 1])
+    model.estimators_[1].fit([[0], [1]], [1, remainder])
+    law = stats.bernoulli(0.3)
+    result = predict_moments(model, [[0.3]], X_std=law.std(), dist=law)
+    expected = sum_over_atoms(model, ([0, 1], [0.7, 0.3]))
+    np.testing.assert_allclose(np.ravel(tuple(result)), expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("scaler", [None, StandardScaler()])
+def test_draws_on_thresholds_go_where_the_atoms_go(scaler, seed):
+    model, laws, inputs = on_atoms(HISTOGRAM, scaler, seed)
+    mean, std = np.transpose([mean_and_std(*each) for each in inputs])
+    sampler = MonteCarloPropagator(model, n_samples=2**15, random_state=0)
+    result = sampler.predict_moments([mean], X_std=std, dist=laws)
+    expected = sum_over_atoms(model, *inputs)
+    np.testing.assert_allclose(np.ravel(tuple(result)), expected, atol=1e-3)
+
+
+def test_each_row_of_a_frame_has_its_own_atoms():
+    model, laws, inputs = on_atoms(HISTOGRAM, StandardScaler(), 0)
+    moved = [[(step * v + step - 1, p) for v, p in inputs] for step in (1, 3, 2)]
+    mean, std = np.moveaxis([[mean_and_std(*e) for e in row] for row in moved], 2, 0)
+    result = predict_moments(model, pd.DataFrame(mean), X_std=std, dist=laws)
+    expected = [sum_over_atoms(model, *row) for row in moved]
+    np.testing.assert_allclose(np.transpose(tuple(result)), expected, rtol=1e-10)

@@ -1,23 +1,22 @@
-"""Split a call into blocks of rows, and read the estimator for each."""
+"""Read the estimator once, and bind it to a call's rows block by block."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from .._call import PROBED, Call
-from .._containers import copy_of, take_rows
+from .._call import Call
+from .._containers import predicted, take_rows
+from .._errors import RowError, UnsupportedModelError
 from .._forms.form import Form
-from .._forms.query import blocks
+from .._forms.query import FULL_PRECISION, blocks
 from .._inputs import Uncertainty
-from .._parallel import collect_rows, count_workers
-from .._readers import Reading, rows_per_predict
-from .._readers.reading import verify
-from .._typing import Array, Data
+from .._parallel import count_workers, each_block, joined
+from .._readers import ExactModel, Probe, rows_per_predict
+from .._typing import Array, Data, Found
+from .atoms import following_atoms
 
-_READ_AT_ONCE = 64  # rows; with more, the probed ones size the blocks
 _MAX_ROWS = 2**14
 _MAX_NUMBERS = 2**22  # in any one array of a block
 
@@ -26,80 +25,116 @@ _MAX_NUMBERS = 2**22  # in any one array of a block
 class Block:
     """Some rows of a call, and the form of the estimator at those rows."""
 
-    estimator: Any
+    model: ExactModel
     X: Data
     uncertainty: Uncertainty
     form: Form
-    reading: Reading
+    rtol: float
 
-    @classmethod
-    def read(
-        cls, estimator: Any, X: Data, uncertainty: Uncertainty, first_row: int
-    ) -> "Block":
-        reading = Reading(X, uncertainty.columns, first_row)
-        form = reading.regressor(estimator, reading.inputs)
-        return cls(estimator, X, uncertainty.without(reading.exact), form, reading)
-
-    def exact_rows(self) -> Iterator[tuple[Array, Data, Array]]:
-        """Yield rows without uncertainty, for the estimator itself to predict.
-
-        Each item has their positions, a table that holds them, and where it does.
-        """
-        is_exact = ~self.uncertainty.std.any(axis=1)
-        if not is_exact.any():
+    def on_exact_rows(
+        self, function: Callable[[Data], Data]
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield the rows without uncertainty, and what ``function`` gives for them."""
+        is_uncertain = self.uncertainty.std.any(axis=1)
+        if is_uncertain.all():
             return
-        is_exact = np.broadcast_to(is_exact, self.X.shape[0])
-        for rows in blocks(len(is_exact), rows_per_predict(self.estimator)):
+        is_exact = np.broadcast_to(~is_uncertain, self.X.shape[0])
+        for rows in blocks(len(is_exact), rows_per_predict(self.model.estimator)):
             if (inside := np.flatnonzero(is_exact[rows])).size:
-                yield rows.start + inside, copy_of(take_rows(self.X, rows)), inside
+                values = predicted(function, take_rows(self.X, rows))
+                yield rows.start + inside, values[inside]
 
 
-#: Computes named arrays, with one entry per row, from a block.
-Task = Callable[[Block], dict[str, Array]]
+Task = Callable[[Block], Found]
 
 
-def propagate(task: Task, call: Call) -> tuple[dict[str, Array], bool]:
-    """Run a task on all rows. Also tell whether ``predict`` returns a vector."""
-    estimator, X, uncertainty = call.estimator, call.table.data, call.uncertainty
-    n_rows, expected = X.shape[0], call.probe
-    if n_rows <= _READ_AT_ONCE:
-        block = Block.read(estimator, X, uncertainty, 0)
-    else:
-        block = Block.read(
-            estimator, take_rows(X, slice(PROBED)), uncertainty[:PROBED], 0
-        )
-    # This guards against changes in scikit-learn.
-    rounding = 0.0 if block.form.rounding is None else block.form.rounding
-    verify(estimator, block.form.at_mean(slice(PROBED)), expected, rounding)
+def read_model(call: Call, with_variance: bool = False) -> ExactModel:
+    X, uncertainty = call.table.data, call.uncertainty
+    # If the last row is refused, it may be the only one.
+    for other in (-1, None)[: 1 + call.may_sample]:
+        probe = Probe.of(X, uncertainty.columns, uncertainty.std, other)
+        try:
+            return ExactModel.read(call.estimator, probe, with_variance)
+        except UnsupportedModelError:
+            raise
+        except RowError as error:
+            failure: Exception = error.numbered(probe.rows)
+            if error.is_refusal:
+                continue
+        except (ValueError, LookupError) as error:
+            failure = error
+        _ = call.first_predictions  # wrong columns are best explained by predict
+        break
+    raise failure
 
+
+def propagate(task: Task, call: Call, model: ExactModel) -> Found:
+    """Run a task on all rows. Those that are left to sampling are "is_refused"."""
+    found = joined(run_blocks(lambda _: task, call, model), call.table.shape[0])
+    return found | {"is_vector": np.array(model.is_vector)}
+
+
+def run_blocks(
+    task_for: Callable[[slice], Callable[[Block], Any]],
+    call: Call,
+    model: ExactModel,
+    order: Array | None = None,
+) -> Iterator[tuple[slice, Any]]:
+    """Yield each block's result. The slices are of ``order``, if that is given."""
+    X, uncertainty = call.table.data, call.uncertainty
+    n_rows, rtol = X.shape[0], call.rtol or FULL_PRECISION
     workers = count_workers(call.n_jobs) if n_rows > 1 else 1
-    if n_rows <= _READ_AT_ONCE and workers == 1 and not call.verbose:
-        return task(block), expected.ndim == 1
     n_pieces = max(20 * bool(call.verbose), 4 * workers if workers > 1 else 1)
-    size = min(
-        _MAX_ROWS, _MAX_NUMBERS / _numbers_per_row(block), -(-n_rows // n_pieces)
-    )
+    most = min(_MAX_ROWS, _MAX_NUMBERS / _numbers_per_row(model, uncertainty))
+    parts = blocks(n_rows, min(most, -(-n_rows // n_pieces)))
 
     def arguments(rows: slice) -> tuple[Any, ...]:
-        return task, estimator, take_rows(X, rows), uncertainty[rows], rows.start
+        numbers = np.arange(rows.start, rows.stop) if order is None else order[rows]
+        which = rows if order is None else numbers
+        own = uncertainty if len(parts) == 1 and order is None else uncertainty[which]
+        inputs = take_rows(X, which), own, numbers
+        return task_for(rows), model, *inputs, rtol, call.may_sample
 
-    found = collect_rows(
-        _read_and_run, arguments, blocks(n_rows, size), call.n_jobs, call.verbose
-    )
-    return found, expected.ndim == 1
-
-
-def _read_and_run(task: Task, *arguments: Any) -> dict[str, Array]:
-    return task(Block.read(*arguments))
+    return each_block(_run, arguments, parts, call.n_jobs, call.verbose)
 
 
-def _numbers_per_row(block: Block) -> int:
+def _run(
+    task: Task,
+    model: ExactModel,
+    X: Data,
+    uncertainty: Uncertainty,
+    numbers: Array,
+    rtol: float,
+    may_sample: bool,
+) -> Found:
+    found: Found = {}
+    kept = np.arange(len(numbers))
+    while kept.size and not found:
+        try:
+            form = following_atoms(model.form_at(X), model, X, uncertainty)
+            found = task(Block(model, X, uncertainty, form, rtol))
+        except RowError as error:
+            if not (may_sample and error.is_refusal):
+                raise error.numbered(numbers[kept]) from None
+            rest = np.delete(np.arange(len(kept)), error.rows)
+            kept, X, uncertainty = kept[rest], take_rows(X, rest), uncertainty[rest]
+    if len(kept) == len(numbers):
+        return found
+    whole = {"is_refused": ~np.isin(np.arange(len(numbers)), kept)}
+    for name, values in found.items():
+        whole[name] = np.zeros((len(numbers), *values.shape[1:]), values.dtype)
+        whole[name][kept] = values
+    return whole
+
+
+def _numbers_per_row(model: ExactModel, uncertainty: Uncertainty) -> int:
     """Estimate the size of the largest array, for each row of a block."""
-    n_uncertain, n_outputs = block.form.slope.shape
-    stays_sparse = sparse.issparse(block.X) and not block.form.terms
-    sizes = [1 if stays_sparse else block.reading.widest, n_outputs**2]
-    if len(block.uncertainty.std) > 1:
-        width = block.reading.widest if block.form.terms else n_outputs
-        is_rotated = block.form.terms and block.uncertainty.cov is not None
-        sizes.append(n_uncertain * (4 * width if is_rotated else n_outputs))
+    (n_uncertain, n_outputs), terms = model.form.slope.shape, model.form.terms
+    sizes = [model.widest, n_outputs**2]
+    if len(uncertainty.std) > 1:
+        is_rotated = terms and (uncertainty.may_correlate or uncertainty.is_compound)
+        sizes.append(n_uncertain * (4 * model.widest if is_rotated else n_outputs))
+        sizes.append(n_uncertain**2 * uncertainty.may_correlate)
+        if terms and uncertainty.shared_causes:
+            sizes.append(n_uncertain * model.widest * len(uncertainty.causes))
     return max(sizes)

@@ -1,8 +1,12 @@
 """Theorem 1: the covariance of e @ W is W' Γ W, whatever the distribution."""
 
+from functools import reduce
+from operator import add
+
 import numpy as np
 
-from .._inputs import Uncertainty
+from .._inputs import Cause, Uncertainty
+from .._inputs.cause import for_effect
 from .._inputs.covariance import ROUNDING
 from .._typing import Array
 from .compensated import exact_sum, two_product
@@ -13,27 +17,34 @@ _CANCELLATION = 1e-5  # a variance this far below its terms is summed exactly
 
 def covariance(slope: Array, uncertainty: Uncertainty) -> Array:
     """Return the outputs' covariance, (N or 1, k, k), for a (u, k) slope."""
-    std, cov = uncertainty.std, uncertainty.cov
-    if cov is None:
-        scaled = std[:, :, None] * slope
+    parts = zip(uncertainty.places, uncertainty.causes)
+    return reduce(add, (due_to(cause, slope[places]) for places, cause in parts))
+
+
+def due_to(cause: Cause, slope: Array) -> Array:
+    if cause.covariance is None:
+        scaled = cause.axes.through(slope)
         return scaled.transpose(0, 2, 1) @ scaled
 
-    weights = np.zeros((cov.shape[1], slope.shape[1]))
-    weights[uncertainty.columns] = slope
-    result = weights.T @ (cov @ weights)
+    cov, gain = cause.covariance.matrix, cause.gain
+    weights = np.zeros((len(gain), cov.shape[1], slope.shape[1]))
+    weights[:, cause.columns] = gain[:, :, None] * slope
+    result = weights.transpose(0, 2, 1) @ (cov @ weights)
     result = (result + result.transpose(0, 2, 1)) / 2
 
     # Correlations can cancel the variance, as in the difference of two readings.
-    typical = std**2 @ slope**2
+    typical = cause.std**2 @ slope**2
     variances = result.diagonal(axis1=1, axis2=2)
     for row, output in np.argwhere(~(variances >= _CANCELLATION * typical)):
-        variance = _exact_quadratic_form(cov[row], weights[:, output])
+        matrix, vectors = cov[row % len(cov)], weights[row % len(weights)]
+        variance = _exact_quadratic_form(matrix, vectors[:, output])
         rounding = ROUNDING * np.sqrt(len(slope)) * typical[row, output]
         if not variance >= -rounding:
-            raise ValueError(
+            message = (
                 "X_cov is not a covariance matrix: it gives the prediction the "
                 f"variance {variance:g}. Pass check_input=True to find the fault."
             )
+            raise ValueError(for_effect(message, cause.name))
         if variance <= 0:  # the matrix is indefinite by rounding only
             result[row, output] = result[row, :, output] = 0.0
         else:
@@ -43,7 +54,7 @@ def covariance(slope: Array, uncertainty: Uncertainty) -> Array:
 
 def total_variance(slope: Array, uncertainty: Uncertainty) -> Array:
     """Return the trace of ``covariance``, (N or 1,)."""
-    if uncertainty.cov is None:
+    if not uncertainty.may_correlate:
         return uncertainty.std**2 @ np.sum(slope**2, axis=1)
     std = uncertainty.std
     return np.einsum(

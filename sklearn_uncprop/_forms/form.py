@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .._containers import take_rows, to_floats
 from .._errors import unsupported
-from .._inputs import Axes
+from .._inputs import Axes, Uncertainty
 from .._typing import Array, Data, Matrix, Rows
 from .query import Estimate, Query
 
@@ -33,16 +33,20 @@ class Term:
         """Combine the outputs linearly, by a (k, new k) matrix."""
         return replace(self, weights=self.weights @ matrix)
 
-    def at_mean(self) -> Array:
-        """Evaluate at e = 0, (N, k)."""
+    def __call__(self, points: Array) -> Array:
+        """Evaluate at any points y, (N, k)."""
         raise NotImplementedError
 
     def gradient(self) -> Array:
         """Differentiate with respect to e at 0, (N, u, k)."""
         raise NotImplementedError
 
-    def keeps_axes_apart(self) -> bool:
-        """Whether independent inputs are evaluated as they are, without a rotation."""
+    def turned(self, axes: Axes, members: Array) -> Axes:
+        """Rotate axes within their groups, (r, G), if that helps to keep them apart."""
+        return axes
+
+    def keeps_axes_apart(self, axes: Axes) -> bool:
+        """Whether these axes are evaluated as they are, without a rotation."""
         return True
 
     @classmethod
@@ -58,19 +62,40 @@ class Term:
         """
         raise NotImplementedError
 
+    def check_shareable(self) -> None:
+        """Refuse errors that rows share, unless the family has a series in them."""
+        raise unsupported(
+            f"{self.source} has no exact method for the covariance between rows that "
+            "share an error"
+        )
+
+    @classmethod
+    def degree_along(
+        cls, terms: Sequence[Any], uncertainty: Uncertainty, allowed: Array
+    ) -> tuple[int, Array]:
+        """Cut the series in the shared axes; bound the variance, (k,), that is lost."""
+        raise NotImplementedError
+
+    def series_along(
+        self, uncertainty: Uncertainty, degree: int, allowed: Array
+    ) -> tuple[Array, Array]:
+        """Return it in the order of ``monomials.graded``, and any further error."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True)
 class Form:
     """The function  values + e @ slope + Σ terms(e),  with p outputs.
 
     ``values`` comes from the estimator's own ``transform`` or ``predict``, so exact
-    columns can hold anything, and offsets never meet the deviations.
+    columns can hold anything, and offsets never meet the deviations. It leaves out
+    the terms: each of those adds its whole value, and not only its change.
     """
 
     values: Data  # (N, p)
     slope: Matrix  # (u, p)
     terms: tuple[Term, ...] = ()
-    #: (p,), how far rounding alone may take the estimator's own output from ours.
+    #: (N, p), while reading: how far rounding may part the estimator from the form.
     rounding: Array | None = None
 
     @classmethod
@@ -94,24 +119,18 @@ class Form:
         rounding = None if self.rounding is None else self.rounding @ abs(matrix)
         return Form(values, self.slope @ matrix, kept, rounding)
 
-    def plus(self, term: Term) -> "Form":
-        """Add a term to numeric values; one that no deviation reaches is a constant."""
-        if term.slope.any():
-            return replace(self, terms=(*self.terms, term))
-        return replace(self, values=self.values + term.at_mean())
-
     def allowing(self, rounding: Array) -> "Form":
-        earlier = 0 if self.rounding is None else self.rounding
-        return Form(self.values, self.slope, self.terms, earlier + rounding)
+        if self.rounding is not None:
+            rounding = self.rounding + rounding
+        return Form(self.values, self.slope, self.terms, rounding)
 
-    def at_mean(self, rows: Rows) -> Array:
+    def at_mean(self) -> Array:
         """Evaluate at e = 0."""
-        values = to_floats(take_rows(self.values, rows))
-        return sum((term[rows].at_mean() for term in self.terms), values)
+        return sum((term(term.points) for term in self.terms), to_floats(self.values))
 
     def __getitem__(self, rows: Rows) -> "Form":
         terms = tuple(term[rows] for term in self.terms)
-        return Form(take_rows(self.values, rows), self.slope, terms, self.rounding)
+        return Form(take_rows(self.values, rows), self.slope, terms)
 
     def gradient(self) -> Array:
         """Differentiate with respect to e at 0, (N, u, p)."""
@@ -133,15 +152,6 @@ class Form:
         shape = self.slope.shape[0], values.shape[1]
         is_small = shape[1] <= _DENSE_UP_TO
         return Form(values, np.zeros(shape) if is_small else sparse.csr_array(shape))
-
-    def as_argument(self, source: str) -> tuple[Array, Array]:
-        """Return points and slope for a nonlinear step, which needs them affine."""
-        if self.terms:
-            raise unsupported(
-                f"{source} has no exact method after the nonlinear step "
-                f"{self.terms[0].source}"
-            )
-        return to_floats(self.values), dense(self.slope)
 
 
 def dense(matrix: Matrix) -> Array:

@@ -90,3 +90,28 @@ def evaluate(symbol_values: Array, degree: int) -> Array:
         parents, last = factorisation(symbol_values.shape[1] - 1, size)
         values = values[:, parents] * symbol_values[:, last]
     return values
+
+
+@lru_cache(maxsize=16)
+def graded(n_variables: int, degree: int) -> Array:
+    """List the powers by rising degree, so that a longer list begins with a shorter."""
+    powers = exponents(n_variables, degree)
+    return powers[np.argsort(powers.sum(axis=1), kind="stable")]
+
+
+def evaluate_graded(values: Array, degree: int) -> Array:
+    """Evaluate that list, (N, count), from the variables' values, (N, p)."""
+    powers = np.ones((values.shape[1], degree + 1, len(values)))
+    powers[:, 1:] = values.T[:, None]
+    np.cumprod(powers, axis=1, out=powers)
+    result = np.ones((count(len(powers), degree), len(values)))
+    for table, own in zip(powers, graded(len(powers), degree).T):
+        result *= table[own]
+    return result.T
+
+
+def find(powers: Array, listed: Array) -> Array:
+    """Return the place of each row of ``powers`` in ``listed``, or -1."""
+    places = {row.tobytes(): i for i, row in enumerate(listed.astype(np.uint8))}
+    rows = np.ascontiguousarray(powers, dtype=np.uint8)
+    return np.array([places.get(row.tobytes(), -1) for row in rows], dtype=np.intp)

@@ -20,7 +20,7 @@ from .._inputs import Axes
 from .._typing import Array
 from . import monomials
 from .form import Term, dense
-from .query import EPS, Estimate, Query, SobolQuery, blocks, shares_from
+from .query import EPS, Estimate, Query, blocks
 
 _FAR = 40.0  # standard deviations beyond which a tail is zero in float64
 _NEGLIGIBLE = 1e-15
@@ -31,8 +31,8 @@ _PAIRS = 2**15  # evaluated at once
 class ReluTerm(Term):
     """Σ_i weights_i · relu(y_i); ``points`` holds the units' pre-activations."""
 
-    def at_mean(self) -> Array:
-        return np.maximum(self.points, 0) @ self.weights
+    def __call__(self, points: Array) -> Array:
+        return np.maximum(points, 0) @ self.weights
 
     def gradient(self) -> Array:
         return np.array([(self.slope * (x > 0)) @ self.weights for x in self.points])
@@ -49,10 +49,8 @@ class ReluTerm(Term):
         result = Estimate.zeros(len(points), layer.weights.shape[1], query)
         for row in range(len(points)):
             units = _Units(layer, axes, row)
-            found = units.moments(slice(None))
-            if isinstance(query, SobolQuery):
-                found = shares_from(found, units.conditional, query.n_axes)
-            result[row : row + 1] = found
+            whole = units.moments(slice(None))
+            result[row : row + 1] = query.from_conditional(whole, units.conditional)
         return result
 
     def project(self, axes: Axes, degree: int) -> tuple[Array, Axes]:

@@ -43,7 +43,7 @@ def check_size(source: str, n_features: int, n_axes: int, degree: int) -> None:
 
 @dataclass(frozen=True)
 class PolynomialTerm(Term):
-    """The change of Σ weights · monomials(y) from its value at the mean."""
+    """Σ weights · monomials(y)."""
 
     degree: int
     #: Like ``weights``: each is uncertain by one rounding of this magnitude.
@@ -92,18 +92,17 @@ class PolynomialTerm(Term):
         magnitudes = self.magnitudes @ abs(matrix)
         return replace(self, weights=self.weights @ matrix, magnitudes=magnitudes)
 
-    def at_mean(self) -> Array:
-        return np.zeros((len(self.points), self.weights.shape[1]))
-
-    def value(self) -> Array:
-        """Evaluate the polynomial itself at the mean, (N, k)."""
-        symbols = np.column_stack([np.ones(len(self.points)), self.points])
+    def __call__(self, points: Array) -> Array:
+        symbols = np.column_stack([np.ones(len(points)), points])
         return np.vstack(
             [
                 monomials.evaluate(symbols[rows], self.degree) @ self.weights
                 for rows in blocks(len(symbols), _BLOCK / self.weights.shape[0])
             ]
         )
+
+    def check_shareable(self) -> None:
+        pass
 
     def gradient(self) -> Array:
         n_features, weights = self.points.shape[1], dense(self.weights)
@@ -121,7 +120,7 @@ class PolynomialTerm(Term):
         derivative = replace(
             self, weights=opened.reshape(len(opened), -1), degree=self.degree - 1
         )
-        return derivative.value().reshape(-1, *opened.shape[1:])
+        return derivative(self.points).reshape(-1, *opened.shape[1:])
 
     def in_axes(self, axes: Axes) -> tuple[Array, Array]:
         """Return the coefficients in z, (N, k, J), and their magnitudes."""
@@ -133,7 +132,6 @@ class PolynomialTerm(Term):
         change[:, 1:, 1:] = directions.transpose(0, 2, 1)
         result = _substitute(dense(self.weights), change, self.degree)
         magnitudes = _substitute(dense(self.magnitudes), np.abs(change), self.degree)
-        result[:, :, 0] = magnitudes[:, :, 0] = 0
         return result, magnitudes
 
 

@@ -10,10 +10,9 @@ from .._typing import Array
 from . import affine
 from .form import Form, dense
 from .moments import expansion_moments
-from .query import EPS, TraceQuery
+from .query import EPS, FULL_PRECISION, TraceQuery
 
-_TOLERANCE = 1e-9
-_SECOND_EFFORT = 2e8  # nanoseconds per row
+_SECOND_EFFORT = 4e9  # multiply-adds per row
 
 
 @dataclass(frozen=True)
@@ -28,29 +27,34 @@ class PredictiveVariance:
     squares: list[tuple[float, Form]]
     scale: Array  # (k,)
 
-    def at_mean(self, rows: slice) -> tuple[Array, Array]:
+    def at_mean(self) -> tuple[Array, Array]:
         """Return the value at e = 0, (N, k), and how far rounding may move it."""
         total = np.full((1, 1), self.constant)
-        rounding = 1e-9 * total
+        rounding = 1e-13 * total
         for factor, form in self.squares:
-            values = form.at_mean(rows)
+            values = form.at_mean()
             sizes = np.abs(values)
-            noise = 1e-9 * sizes + (0 if form.rounding is None else form.rounding)
+            noise = 1e-13 * sizes + (0 if form.rounding is None else form.rounding)
             total = total + factor * np.sum(values**2, axis=1, keepdims=True)
             drift = np.sum(noise * (2 * sizes + noise), axis=1, keepdims=True)
             rounding = rounding + abs(factor) * drift
         return np.maximum(total, 0) * self.scale, rounding * self.scale
 
-    def expectation(self, uncertainty: Uncertainty, rows: slice) -> tuple[Array, Array]:
+    def of(self, forms: list[Form]) -> "PredictiveVariance":
+        """Replace the forms, by the same ones at other rows."""
+        squares = [(factor, form) for (factor, _), form in zip(self.squares, forms)]
+        return PredictiveVariance(self.constant, squares, self.scale)
+
+    def expectation(
+        self, uncertainty: Uncertainty, rows: slice, rtol: float
+    ) -> tuple[Array, Array]:
         """Return the expectation, (N, k), and its estimated error."""
         positions = np.arange(rows.start, rows.stop)
-        total, error, avoidable = self._summed(uncertainty, positions, TraceQuery())
+        total, error, avoidable = self._summed(uncertainty, positions, TraceQuery(rtol))
         # The terms cancel near the training data, and need more digits there.
-        again = np.flatnonzero(
-            avoidable > np.maximum(_TOLERANCE * total, error - avoidable)
-        )
+        again = np.flatnonzero(avoidable > np.maximum(rtol * total, error - avoidable))
         if again.size:
-            strict = TraceQuery(strictness=1e-6, effort=_SECOND_EFFORT)
+            strict = TraceQuery(1e-6 * min(rtol, FULL_PRECISION), effort=_SECOND_EFFORT)
             values, errors, _ = self._summed(uncertainty, positions[again], strict)
             better = errors < error[again]
             total[again[better]], error[again[better]] = values[better], errors[better]

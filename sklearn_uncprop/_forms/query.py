@@ -1,7 +1,7 @@
 """What is asked of a form, and what it answers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,7 +10,11 @@ from .._typing import Array, Rows
 EPS = float(np.finfo(np.float64).eps) / 2  # the unit roundoff
 #: NumPy's long double: 11 more bits on x86, and none on Windows or Apple silicon.
 EXTENDED_EPS = float(np.finfo(np.longdouble).eps) / 2
+FULL_PRECISION = 1e-9  # what rtol=None aims for
 _UNDERFLOW = 1e-290  # errors below this are the limit of float64, not of a method
+
+#: From a mask of the kept axes to Var(E[f | kept axes]) and its error, each (N, k).
+Conditional = Callable[[Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -21,10 +25,10 @@ class Query:
     are inner products of coefficients. The query decides which ones to take.
     """
 
-    #: Scales the accuracy that forms aim for, when their results are going to cancel.
-    strictness: float = 1.0
-    #: The nanoseconds that one row may cost, to improve on a first result.
-    effort: float = 2e10
+    #: The relative error allowed in each variance; in standard deviations, of a mean.
+    rtol: float = FULL_PRECISION
+    #: The multiply-adds that one row may cost, to improve on a first result.
+    effort: float = 4e11
 
     def shape(self, n_outputs: int) -> tuple[int, int]:
         return n_outputs, n_outputs
@@ -47,6 +51,12 @@ class Query:
         """Reduce (..., k) as the outputs' variances are reduced."""
         return squares
 
+    def from_conditional(
+        self, whole: "Estimate", conditional: Conditional
+    ) -> "Estimate":
+        """Answer without coefficients; ``whole`` is the answer to a plain Query."""
+        return whole
+
 
 @dataclass(frozen=True)
 class TraceQuery(Query):
@@ -61,26 +71,32 @@ class TraceQuery(Query):
     def per_variance(self, squares: Array) -> Array:
         return squares.sum(axis=-1, keepdims=True)
 
+    def from_conditional(
+        self, whole: "Estimate", conditional: Conditional
+    ) -> "Estimate":
+        trace = np.trace(whole.second, axis1=1, axis2=2)[:, None, None]
+        return Estimate(whole.mean, trace, self.per_variance(whole.error))
+
 
 @dataclass(frozen=True)
 class SobolQuery(Query):
-    """Ask for each output's variance and its shares, (N, 1 + 2r, k).
+    """Ask for each output's variance and its shares, (N, 1 + 2G, k).
 
-    After the variance come the parts due to each axis alone, and then the parts that
-    involve each axis at all. The axes must be the inputs themselves.
+    After the variance come the parts due to each of G groups of axes alone, and then
+    the parts that involve each group at all. The axes must not be rotated.
     """
 
-    n_axes: int = 0
+    members: Array = field(kw_only=True)  # (r, G), marks each group's axes
 
     def shape(self, n_outputs: int) -> tuple[int, int]:
-        return 1 + 2 * self.n_axes, n_outputs
+        return 1 + 2 * self.members.shape[1], n_outputs
 
     def pair(self, left: Array, right: Array, indices: Array | None = None) -> Array:
         assert indices is not None
-        involves = indices > 0
+        involves = indices.astype(np.float32) @ self.members > 0
         alone = involves & (involves.sum(axis=1, keepdims=True) == 1)
-        members = np.column_stack([np.ones(len(indices)), alone, involves])
-        sums = (left * right).reshape(left.shape[0] * left.shape[1], -1) @ members
+        parts = np.column_stack([np.ones(len(indices)), alone, involves])
+        sums = (left * right).reshape(left.shape[0] * left.shape[1], len(parts)) @ parts
         return sums.reshape(*left.shape[:2], -1).transpose(0, 2, 1)
 
     def symmetrised(self, second: Array) -> Array:
@@ -88,6 +104,11 @@ class SobolQuery(Query):
 
     def variances(self, second: Array) -> Array:
         return second[:, 0]
+
+    def from_conditional(
+        self, whole: "Estimate", conditional: Conditional
+    ) -> "Estimate":
+        return shares_from(whole, conditional, self.members)
 
 
 @dataclass
@@ -120,22 +141,19 @@ class Estimate:
         return relative_error(self.error, query.variances(self.second))
 
 
-def shares_from(
-    whole: Estimate, conditional: Callable[[Array], tuple[Array, Array]], n_axes: int
-) -> Estimate:
+def shares_from(whole: Estimate, conditional: Conditional, members: Array) -> Estimate:
     """Answer a SobolQuery from Var(E[f | kept axes]) and its error, each (N, k)."""
-    var = Query().variances(whole.second)
+    var, (n_axes, n_groups) = Query().variances(whole.second), members.shape
     known = {
         (True,) * n_axes: (var, whole.error),
         (False,) * n_axes: (0 * var, 0 * var),
     }
-    alone = np.eye(n_axes, dtype=bool)
-    subsets = [tuple(kept) for kept in np.vstack([alone, ~alone]).tolist()]
+    subsets = [tuple(kept) for kept in np.vstack([members.T, ~members.T]).tolist()]
     for kept in subsets:
         if kept not in known:
             known[kept] = conditional(np.array(kept))
     shares = np.stack([var, *(known[kept][0] for kept in subsets)], axis=1)
-    shares[:, 1 + n_axes :] = var[:, None] - shares[:, 1 + n_axes :]
+    shares[:, 1 + n_groups :] = var[:, None] - shares[:, 1 + n_groups :]
     return Estimate(whole.mean, shares, np.max([e for _, e in known.values()], axis=0))
 
 

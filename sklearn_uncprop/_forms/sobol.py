@@ -1,4 +1,4 @@
-"""Split a variance among independent inputs."""
+"""Split a variance among independent groups of axes."""
 
 from dataclasses import replace
 
@@ -11,29 +11,33 @@ from .moments import expansion_moments
 from .query import Estimate, Query, SobolQuery, shares_from
 
 
-def variance_shares(form: Form, axes: Axes) -> Estimate:
-    """Answer a ``SobolQuery``."""
-    n_axes = len(axes.marginals)
-    if all(term.keeps_axes_apart() for term in form.terms):
-        return expansion_moments(form, axes, SobolQuery(n_axes=n_axes))
+def variance_shares(form: Form, axes: Axes, members: Array, rtol: float) -> Estimate:
+    """Answer a ``SobolQuery``. ``members``, (r, G), marks each group's axes."""
+    for term in form.terms:
+        axes = term.turned(axes, members)
+    if all(term.keeps_axes_apart(axes) for term in form.terms):
+        return expansion_moments(form, axes, SobolQuery(rtol, members=members))
 
-    # Var(E[f | kept]) is f's covariance with a copy whose other inputs are drawn anew.
-    whole, k = expansion_moments(form, axes, Query()), form.width
-    doubled = Axes(np.hstack([axes.std] * 2), None, axes.marginals * 2)
-    original = _on_doubled_axes(form, np.ones(n_axes, dtype=bool))
+    # Var(E[f | kept]) is f's covariance with a copy whose other axes are drawn anew.
+    whole, k = expansion_moments(form, axes, Query(rtol)), form.width
+    copies = [_on_half(form, half) for half in np.eye(2)]
+    pair = side_by_side(copies, np.hstack([form.values] * 2))
+    F = axes.through(np.eye(axes.std.shape[1])).transpose(0, 2, 1)  # (N or 1, u, r)
 
     def conditional(kept: Array) -> tuple[Array, Array]:
-        both = [original, _on_doubled_axes(form, kept)]
-        pair = side_by_side(both, np.hstack([form.values] * 2))
-        found = expansion_moments(pair, doubled, Query())
+        factor = np.block([[F, 0 * F], [F * kept, F * ~kept]])
+        doubled = Axes(np.hstack([axes.std] * 2), factor, axes.marginals * 2)
+        found = expansion_moments(pair, doubled, Query(rtol))
         return found.second.diagonal(k, axis1=1, axis2=2), found.error[:, :k]
 
-    return shares_from(whole, conditional, n_axes)
+    return shares_from(whole, conditional, members)
 
 
-def _on_doubled_axes(form: Form, kept: Array) -> Form:
-    def split(slope: Array) -> Array:
-        return np.vstack([slope * kept[:, None], slope * ~kept[:, None]])
+def _on_half(form: Form, half: Array) -> Form:
+    """Make the form a function of twice as many deviations, of which it takes half."""
 
-    terms = tuple(replace(term, slope=split(term.slope)) for term in form.terms)
-    return Form(form.values, split(dense(form.slope)), terms)
+    def padded(slope: Array) -> Array:
+        return np.kron(half[:, None], slope)
+
+    terms = tuple(replace(term, slope=padded(term.slope)) for term in form.terms)
+    return Form(form.values, padded(dense(form.slope)), terms)

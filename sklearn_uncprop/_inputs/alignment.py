@@ -1,15 +1,17 @@
 """Line up an argument with the rows and features of ``X_mean``."""
 
-import difflib
-from collections.abc import Hashable, Mapping, Sequence
-from numbers import Integral
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from .._containers import column_labels, is_frame, library, to_floats
+from .._containers import column_labels, is_frame, is_pandas, to_floats
 from .._typing import Array
-from .table import Table
+from .labels import positions
+from .quantities import split_units
+from .table import Table, labelled
+from .units import Kind, converted
 
 
 def as_floats(value: Any, argument: str) -> Array:
@@ -21,48 +23,16 @@ def as_floats(value: Any, argument: str) -> Array:
         ) from error
 
 
-def positions(
-    labels: Sequence[Hashable], table: Table, argument: str, *, strict: bool = False
-) -> list[int] | None:
-    """Find the labelled features; None means that the labels are to be ignored.
-
-    Unless ``strict``, labels none of which is a feature name are ignored.
-    """
-    names = range(table.shape[1]) if table.names is None else table.names
-    lookup: dict[Hashable, int] = {name: i for i, name in enumerate(names)}
-    if not strict and not any(label in lookup for label in labels):
-        return None
-    if len(lookup) < len(names) or len(set(labels)) < len(labels):
-        raise ValueError(
-            f"{argument} cannot be aligned by name, because a label is repeated in it "
-            "or in X_mean. Make the labels unique, or pass an array."
-        )
-    for label in labels:
-        if label not in lookup:
-            raise _unknown_label(label, table, argument)
-    return [lookup[label] for label in labels]
-
-
-def _unknown_label(label: Hashable, table: Table, argument: str) -> ValueError:
-    if table.names is None:
-        remedy = (
-            "X_mean has no feature names: pass it as a DataFrame, or use positions "
-            f"from 0 to {table.shape[1] - 1}."
-        )
-    else:
-        close = difflib.get_close_matches(str(label), map(str, table.names), n=1)
-        remedy = f"Did you mean {close[0]!r}? " if close else ""
-        remedy += f"The features are {table.names[:20]}"
-        remedy += " and more." if len(table.names) > 20 else "."
-    kind = "position" if isinstance(label, Integral) else "feature"
-    return ValueError(f"{argument} names an unknown {kind}, {label!r}. {remedy}")
+def _numbers_and_units(value: Any, argument: str) -> tuple[Array, Array | None]:
+    bare, units = split_units(value, argument)
+    return as_floats(bare, argument), units
 
 
 def by_feature(value: Any, table: Table, argument: str) -> dict[int, Any] | None:
     """Split a dict, Series or DataFrame by feature; None if it is not by name."""
     if isinstance(value, Mapping):
         labels, strict = list(value), True
-    elif library(value) == "pandas" and not is_frame(value):
+    elif is_pandas(value) and not is_frame(value):
         labels, strict = list(value.index), False
     elif is_frame(value):
         labels, strict = column_labels(value) or [], False
@@ -74,9 +44,9 @@ def by_feature(value: Any, table: Table, argument: str) -> dict[int, Any] | None
     return {column: value[label] for column, label in zip(found, labels)}
 
 
-def _in_row_order(value: Any, table: Table, argument: str) -> Any:
+def in_row_order(value: Any, table: Table, argument: str) -> Any:
     """Reorder pandas rows that carry the labels of ``X_mean`` in another order."""
-    if table.index is None or library(value) != "pandas":
+    if table.index is None or not is_pandas(value):
         return value
     ours, theirs = table.index, value.index
     if len(ours) != len(theirs) or ours.equals(theirs):
@@ -92,14 +62,50 @@ def _in_row_order(value: Any, table: Table, argument: str) -> Any:
     return value.loc[ours]
 
 
-def per_entry(value: Any, table: Table, argument: str) -> tuple[Array, Array]:
-    """Return values, (1, m) or (N, m), and which features were given, (m,)."""
+def _features_across(frame: Any, table: Table) -> Any:
+    """Transpose a pandas frame that has the feature names down its side."""
+    if not is_pandas(frame) or len(frame) != table.shape[1]:
+        return frame
+    side = frame.index.tolist()
+    if not all(isinstance(label, str) for label in side):
+        return frame
+    if table.index is not None and table.index.isin(side).all():
+        return frame
+    with suppress(ValueError):  # labels that pair only in part are no reason
+        if not positions(list(frame.columns), table, "") and positions(side, table, ""):
+            return frame.T
+    return frame
+
+
+def _is_one_per_row(value: Any, table: Table) -> bool:
+    """With a single feature, N values can only be one for each row."""
     n_rows, n_features = table.shape
+    if n_features > 1 or n_rows == 1 or isinstance(value, Mapping):
+        return False
+    if isinstance(value, list | tuple):
+        return len(value) == n_rows and np.ndim(value[0]) == 0
+    return np.shape(value) == (n_rows,)
+
+
+def per_entry(
+    value: Any, table: Table, argument: str, kind: Kind = "difference"
+) -> tuple[Array, Array]:
+    """Return values, (1, m) or (N, m), and which features were given, (m,).
+
+    The values are in the order and the units of ``X_mean``.
+    """
+    n_rows, n_features = table.shape
+    if table.dims and getattr(value, "dims", None) == table.dims[::-1]:
+        value = value.T
+    value = labelled(value)
     if is_frame(value):
-        value = _in_row_order(value, table, argument)
-    named = by_feature(value, table, argument)
-    if named is None:
-        values = as_floats(value, argument)
+        value = in_row_order(_features_across(value, table), table, argument)
+    is_column = _is_one_per_row(value, table)
+    named = {0: value} if is_column else by_feature(value, table, argument)
+    if named is not None:
+        values, units, given = _from_columns(named, table, argument)
+    else:
+        values, units = _numbers_and_units(value, argument)
         if values.shape not in ((), (n_features,), (1, n_features), table.shape):
             raise ValueError(
                 f"{argument} has shape {values.shape}. Pass a scalar, one value per "
@@ -108,38 +114,53 @@ def per_entry(value: Any, table: Table, argument: str) -> tuple[Array, Array]:
                 "for each feature it applies to."
             )
         rows = len(values) if values.ndim == 2 else 1
-        return np.broadcast_to(values, (rows, n_features)), np.ones(n_features, bool)
+        values = np.broadcast_to(values, (rows, n_features))
+        given = np.ones(n_features, dtype=bool)
+    return converted(values, units, table.units, kind, argument, table.feature), given
 
+
+def _from_columns(
+    named: dict[int, Any], table: Table, argument: str
+) -> tuple[Array, Array | None, Array]:
+    """Return the values, their units, and which features were given."""
+    n_rows, n_features = table.shape
     columns = {}
     for column, entry in named.items():
-        columns[column] = as_floats(_in_row_order(entry, table, argument), argument)
-        if columns[column].shape not in ((), (1,), (n_rows,)):
+        entry = in_row_order(labelled(entry), table, argument)
+        numbers, _ = columns[column] = _numbers_and_units(entry, argument)
+        if numbers.shape not in ((), (1,), (n_rows,)):
             raise ValueError(
-                f"{argument} for {table.feature(column)} has shape "
-                f"{columns[column].shape}. Pass a scalar or one value per row, "
-                f"({n_rows},)."
+                f"{argument} for {table.feature(column)} has shape {numbers.shape}. "
+                f"Pass a scalar or one value per row, ({n_rows},)."
             )
-    values = np.zeros((max((c.size for c in columns.values()), default=1), n_features))
-    given = np.zeros(n_features, dtype=bool)
-    for column, entry in columns.items():
-        values[:, column], given[column] = entry, True
-    return values, given
+    shape = (
+        max((numbers.size for numbers, _ in columns.values()), default=1),
+        n_features,
+    )
+    values, units, given = np.zeros(shape), None, np.zeros(n_features, dtype=bool)
+    for column, (numbers, own) in columns.items():
+        values[:, column], given[column] = numbers, True
+        if own is not None:
+            units = np.full(shape, None) if units is None else units
+            units[:, column] = own
+    return values, units, given
 
 
-def covariance_matrices(X_cov: Any, table: Table) -> Array:
-    """Return ``X_cov`` in the order of the features, as (1, m, m) or (N, m, m)."""
+def covariance_matrices(value: Any, table: Table, argument: str = "X_cov") -> Array:
+    """Return (1, m, m) or (N, m, m), in the order and the units of ``X_mean``."""
     n_rows, n_features = table.shape
-    if isinstance(X_cov, Mapping):
+    value = labelled(value)
+    if isinstance(value, Mapping):
         raise ValueError(
-            "X_cov takes matrices, not a dict. For independent features, pass their "
-            "standard deviations (the square roots of the variances) as X_std."
+            f"{argument} takes matrices, not a dict. For independent features, pass "
+            "their standard deviations (the square roots of the variances) as X_std."
         )
-    if is_frame(X_cov):
-        cov = _labelled_matrix(X_cov, table)
-    elif isinstance(X_cov, list | tuple) and any(map(is_frame, X_cov)):
-        cov = as_floats([_labelled_matrix(c, table) for c in X_cov], "X_cov")
+    if isinstance(value, list | tuple) and any(is_frame(labelled(c)) for c in value):
+        cov = as_floats(
+            [_matrices(labelled(c), table, argument) for c in value], argument
+        )
     else:
-        cov = as_floats(X_cov, "X_cov")
+        cov = _matrices(value, table, argument)
 
     square = (n_features, n_features)
     if cov.shape in (square, (1, *square), (n_rows, *square)):
@@ -151,27 +172,45 @@ def covariance_matrices(X_cov: Any, table: Table) -> Array:
             "roots as X_std."
         )
     raise ValueError(
-        f"X_cov has shape {cov.shape}, but must be {square} for all rows or "
+        f"{argument} has shape {cov.shape}, but must be {square} for all rows or "
         f"{(n_rows, *square)} for one matrix per row.{hint}"
     )
 
 
-def _labelled_matrix(frame: Any, table: Table) -> Array:
-    values = as_floats(frame, "X_cov")
-    if not is_frame(frame) or values.shape[0] != values.shape[1]:
-        return values
-    labels = list(frame.columns)
-    row_labels = list(frame.index) if library(frame) == "pandas" else labels
-    columns = positions(labels, table, "X_cov")
-    rows = positions(row_labels, table, "X_cov")
+def _matrices(value: Any, table: Table, argument: str) -> Array:
+    """Align and convert; a wrong shape is left for the caller to report."""
+    cov, units = _numbers_and_units(value, argument)
+    square = (table.shape[1],) * 2
+    if is_frame(value) and (places := _places(value, table, argument)) is not None:
+        cov = _spread_out(cov, places, np.zeros(square))
+        if units is not None:
+            units = _spread_out(units, places, np.full(square, None))
+    if units is None or cov.shape[-2:] != square or cov.ndim > 3:
+        return cov
+    stack = cov.reshape(-1, *square)
+    stack = converted(stack, units, table.units, "covariance", argument, table.feature)
+    return stack.reshape(cov.shape)
+
+
+def _spread_out(entries: Array, places: Any, matrix: Array) -> Array:
+    matrix[places] = entries
+    return matrix
+
+
+def _places(frame: Any, table: Table, argument: str) -> Any:
+    """Index the entries of a labelled matrix in the full one; None if by position."""
+    if frame.shape[0] != frame.shape[1]:
+        return None
+    labels = column_labels(frame) or []
+    row_labels = list(frame.index) if is_pandas(frame) else labels
+    columns = positions(labels, table, argument)
+    rows = positions(row_labels, table, argument)
     if columns is None and rows is None:
-        return values
+        return None
     rows, columns = rows or columns or [], columns or rows or []
     if set(rows) != set(columns):
         raise ValueError(
-            f"X_cov has rows {row_labels} but columns {labels}. Label both with the "
-            "same features."
+            f"{argument} has rows {row_labels} but columns {labels}. Label both with "
+            "the same features."
         )
-    matrix = np.zeros((table.shape[1],) * 2)
-    matrix[np.ix_(rows, columns)] = values
-    return matrix
+    return np.ix_(rows, columns)

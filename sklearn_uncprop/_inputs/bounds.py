@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._containers import is_instance
 from .._typing import Array
 from .alignment import per_entry
 from .table import Table
@@ -16,12 +17,13 @@ _FORM = (
 
 def half_widths_from_bounds(bounds: Any, table: Table) -> Array:
     """Return (N, m) half-widths, having checked that ``X_mean`` is the midpoint."""
-    if not isinstance(bounds, tuple | list | np.ndarray):
+    is_quantity = is_instance(bounds, "pint", "Quantity") and np.ndim(bounds) > 0
+    if not (is_quantity or isinstance(bounds, tuple | list | np.ndarray)):
         raise ValueError(f"{_FORM} Got {type(bounds).__name__}; or use half_width.")
     if len(bounds) != 2:
         raise ValueError(f"{_FORM} Got {len(bounds)} items; or use half_width.")
-    lower, given = per_entry(bounds[0], table, "bounds[0]")
-    upper, upper_given = per_entry(bounds[1], table, "bounds[1]")
+    lower, given = per_entry(bounds[0], table, "bounds[0]", "point")
+    upper, upper_given = per_entry(bounds[1], table, "bounds[1]", "point")
     for column in np.flatnonzero(given != upper_given).tolist():
         raise ValueError(
             f"bounds has only one limit for {table.feature(column)}. Give both."

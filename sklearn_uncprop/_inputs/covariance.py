@@ -25,11 +25,11 @@ def correlations(cov: Array, std: Array) -> Array:
 def check_entries(cov: Array, std: Array, table: Table, first_row: int | None) -> None:
     """Refuse entries that no covariance matrix has. Shapes (N, m, m) and (N, m)."""
     bound = std[:, :, None] * std[:, None, :]
-    possible = np.abs(cov) <= bound * (1 + ROUNDING)  # False for NaN too
     symmetric = np.abs(cov - cov.transpose(0, 2, 1)) <= bound * ROUNDING
-    if possible.all() and symmetric.all():
+    possible = symmetric & (np.abs(cov) <= bound * (1 + ROUNDING))  # False for NaN too
+    if possible.all():
         return
-    row, i, j = np.argwhere(~(possible & symmetric))[0]
+    row, i, j = np.argwhere(~possible)[0]
     value, mirror = cov[row, i, j], cov[row, j, i]
     where = f"{table.feature(i)} and {table.feature(j)}"
     if first_row is not None:

@@ -1,5 +1,6 @@
 """``X_mean``, with the names of its rows and features."""
 
+import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,8 +8,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._containers import column_labels, is_frame, library, take_columns, to_floats
+from .._containers import (
+    column_labels,
+    has_short_floats,
+    is_frame,
+    is_instance,
+    is_pandas,
+    take_columns,
+    to_floats,
+)
 from .._typing import Array, Data
+from .quantities import split_units
+from .units import Unit
 
 
 def feature_label(names: Sequence[Hashable] | None, column: int) -> str:
@@ -18,13 +29,17 @@ def feature_label(names: Sequence[Hashable] | None, column: int) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    data: Data  # (N, m), as predict takes it, with floats in double precision
+    data: Data  # (N, m), as predict takes it
     names: list[Hashable] | None
     index: Any  # a pandas index, or None
+    units: tuple[Unit | None, ...] | None = None  # (m,), if any feature has one
+    dims: tuple[Hashable, ...] | None = None  # of an xarray DataArray
 
     @classmethod
     def of(cls, X_mean: Data, fitted_names: Sequence[str] | None = None) -> "Table":
-        data = _in_double_precision(X_mean)
+        X_mean, units = split_units(X_mean, "X_mean")
+        X_mean = _named_like(X_mean, fitted_names)
+        data = _as_table(X_mean)
         if len(data.shape) != 2 or 0 in data.shape:
             raise ValueError(
                 "X_mean must be a table of shape (n_rows, n_features), as for "
@@ -32,9 +47,16 @@ class Table:
                 "[[x1, x2, ...]] or a one-row DataFrame."
             )
         names = column_labels(data)
+        index, dims = data.index if is_pandas(data) else None, None
         if names is None and fitted_names is not None:
             names = list(fitted_names) if len(fitted_names) == data.shape[1] else None
-        return cls(data, names, data.index if library(data) == "pandas" else None)
+        if is_instance(X_mean, "xarray", "DataArray"):
+            dims = X_mean.dims
+            index, labels = map(X_mean.indexes.get, dims)
+            if names is None and labels is not None:
+                names = labels.tolist()
+        own = None if units is None else _per_feature(units, data.shape[1], names)
+        return cls(data, names, index, own, dims)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -63,22 +85,63 @@ class Table:
         )
 
 
-def _in_double_precision(X: Data) -> Data:
-    """Widen short floats, so that preprocessing does not round the means."""
-    if sparse.issparse(X):
-        return X.tocsr().astype(np.float64, copy=False)
-    if is_frame(X) and library(X) == "polars":
-        short = [c for c, dtype in X.schema.items() if str(dtype) == "Float32"]
-        return X.cast(dict.fromkeys(short, float)) if short else X
+def labelled(value: Any) -> Any:
+    """Turn other labelled containers into a frame, a Series or a dict."""
+    if type(value) in (np.ndarray, float, list, dict):
+        return value
+    if is_instance(value, "xarray", "DataArray"):
+        if not value.indexes:
+            return value.data
+        if value.ndim > 2:
+            return [labelled(matrix) for matrix in value]
+        if is_instance(value.data, "pint", "Quantity"):  # to_pandas drops its units
+            entries = np.fromiter(value.data.flat, dtype=object)
+            value = value.copy(data=entries.reshape(value.shape))
+        return value.to_pandas()
+    if is_instance(value, "pyarrow", "RecordBatch"):
+        return sys.modules["pyarrow"].table(value)
+    if is_instance(value, "astropy.table", "Table"):
+        return dict(value.columns)
+    return value
+
+
+def _named_like(X: Data, fitted_names: Sequence[str] | None) -> Data:
+    """Show the model the labels that it knows, so that it checks their order."""
+    if is_instance(X, "xarray", "DataArray"):
+        labels = X.indexes.get(X.dims[1], ()) if X.ndim == 2 else ()
+        is_known = fitted_names is not None and set(labels) == set(fitted_names)
+        return labelled(X) if is_known else X
+    return labelled(X) if is_instance(X, "pyarrow", "RecordBatch") else X
+
+
+def _per_feature(
+    units: Array, n_features: int, names: Sequence[Hashable] | None
+) -> tuple[Unit | None, ...]:
+    found = []
+    for column, own in enumerate(
+        np.broadcast_to(units, (*units.shape[:1], n_features)).T
+    ):
+        distinct = set(np.ravel(own)) - {None}
+        if len(distinct) > 1:
+            raise ValueError(
+                f"X_mean has {feature_label(names, column)} in several units, "
+                f"{sorted(unit.text for unit in distinct)}. Convert it to the one "
+                "that the model was fitted in."
+            )
+        found.append(distinct.pop() if distinct else None)
+    return tuple(found)
+
+
+def _as_table(X: Data) -> Data:
+    """Return a frame, a CSR matrix or a plain array, with short floats as they are."""
     if is_frame(X):
-        short = [c for c, d in X.dtypes.items() if str(d).lower() in _SHORT_FLOATS]
-        return X.astype(dict.fromkeys(short, np.float64)) if short else X
+        return X
+    if sparse.issparse(X):
+        X = X.tocsr()
+        return X if has_short_floats(X) else X.astype(np.float64, copy=False)
     if isinstance(X, np.ma.MaskedArray):
-        return to_floats(X)
+        return to_floats(X).astype(X.dtype if has_short_floats(X) else np.float64)
     array = np.asarray(X)
     if array.dtype.kind in "US" and not isinstance(X, np.ndarray):
         return np.asarray(X, dtype=object)  # keep the numbers beside text as numbers
-    return array.astype(np.float64, copy=False) if array.dtype.kind == "f" else array
-
-
-_SHORT_FLOATS = ("float16", "float32", "float[pyarrow]")
+    return array.astype(np.float64, copy=False) if array.dtype == "g" else array

@@ -1,131 +1,162 @@
 """The validated description of the inputs' deviations from their means."""
 
-from collections.abc import Hashable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from .._marginals import NORMAL, Marginal
-from .._typing import Array, Matrix, Rows
-from .covariance import correlations, square_root
-from .table import feature_label
+from .._marginals import Marginal
+from .._typing import Array, Rows
+from .axes import Axes, CauseAxes, rows_of
+from .cause import Cause
+from .feature_laws import Compound, feature_laws
+from .table import Table
 
-
-def rows_of(array: Array, rows: Rows) -> Array:
-    """Index an array that has either one entry per row or one for all rows."""
-    return array if len(array) == 1 else array[rows]
-
-
-@dataclass(frozen=True)
-class Axes:
-    """The deviations as e = factor @ z, with z independent and standardised.
-
-    Independent inputs are their own axes, e = std * z, and have no ``factor``.
-    """
-
-    std: Array  # (N or 1, u)
-    factor: Array | None  # (N or 1, u, r)
-    marginals: tuple[Marginal, ...]  # (r,)
-
-    def __getitem__(self, rows: Rows) -> "Axes":
-        factor = None if self.factor is None else rows_of(self.factor, rows)
-        return Axes(rows_of(self.std, rows), factor, self.marginals)
-
-    def rotated(self, rotation: Array) -> "Axes":
-        """Change to the axes w with z = rotation @ w, for (N or 1, r, r)."""
-        if self.factor is None:
-            return replace(self, factor=self.std[:, :, None] * rotation)
-        return replace(self, factor=self.factor @ rotation)
-
-    def through(self, slope: Matrix) -> Array:
-        """Give d(features)/dz, (N or 1, r, p), from d(features)/de, (u, p)."""
-        slope = slope.toarray() if sparse.issparse(slope) else slope
-        if self.factor is None:
-            return self.std[:, :, None] * slope
-        n_rows, size, rank = self.factor.shape
-        flat = self.factor.transpose(0, 2, 1).reshape(-1, size) @ slope
-        return flat.reshape(n_rows, rank, slope.shape[1])
+__all__ = ["Uncertainty", "rows_of"]
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """The joint distribution of the deviations of the u uncertain features."""
+    """What one row sees of all causes: the deviations of the u uncertain features.
+
+    The fields take at most N × u numbers for each cause. The matrices and axes are
+    computed on demand, so ask a block of rows for them, and not a whole call.
+    """
 
     columns: Array  # (u,), their positions in X_mean
-    std: Array  # (N or 1, u)
-    marginals: tuple[Marginal, ...]  # (u,)
-    names: Sequence[Hashable] | None  # of all m features, for messages
-    #: (N or 1, m, m), over all features so that a large matrix is never copied.
-    cov: Array | None = None
-    #: (N or 1, u, r), a square root of the correlations if validation found one.
-    root: Array | None = None
+    std: Array  # (N or 1, u), not negative
+    marginals: tuple[Marginal, ...]  # (u,), the laws of e / std, or else Compound
+    causes: tuple[Cause, ...]
+    n_features: int  # m
+
+    @classmethod
+    def of(cls, causes: Sequence[Cause], table: Table) -> "Uncertainty":
+        """Add up one or more causes."""
+        causes, n_features = tuple(causes), table.shape[1]
+        if not causes:
+            raise ValueError("effects is empty. Give at least one Effect.")
+        first = causes[0]
+        if len(causes) == 1 and first.name is None:  # the older arguments have no signs
+            return cls(first.columns, first.std, first.marginals, causes, n_features)
+        name, count = Counter(cause.name for cause in causes).most_common(1)[0]
+        if count > 1:
+            raise ValueError(
+                f"{count} effects have the name {name!r}. Give each its own name."
+            )
+
+        columns = np.unique(np.concatenate([cause.columns for cause in causes]))
+        places = [columns.searchsorted(cause.columns) for cause in causes]
+        std = np.zeros((max(len(cause.std) for cause in causes), len(columns)))
+        for own, cause in zip(places, causes):
+            std[:, own] = np.hypot(std[:, own], cause.std)
+        marginals = feature_laws(causes, places, len(columns))
+        return cls(columns, std, marginals, causes, n_features)
 
     def __getitem__(self, rows: Rows) -> "Uncertainty":
-        cov, root = (
-            a if a is None else rows_of(a, rows) for a in (self.cov, self.root)
-        )
-        return replace(self, std=rows_of(self.std, rows), cov=cov, root=root)
+        causes = tuple(cause[rows] for cause in self.causes)
+        return replace(self, std=rows_of(self.std, rows), causes=causes)
 
     def without(self, exact: Array) -> "Uncertainty":
         """Remove the uncertainty of the entries marked in ``exact``, (N, u)."""
         if not exact.any():
             return self
-        cov = self.cov
-        if cov is not None:
-            kept = np.ones((len(exact), cov.shape[1]), dtype=bool)
-            kept[:, self.columns] = ~exact
-            cov = np.where(kept[:, :, None] & kept[:, None, :], cov, 0.0)
-        return replace(self, std=np.where(exact, 0.0, self.std), cov=cov, root=None)
+        causes = (c.without(exact[:, own]) for own, c in zip(self.places, self.causes))
+        return replace(self, std=np.where(exact, 0.0, self.std), causes=tuple(causes))
 
-    def _block(self) -> Array:
-        """Return the covariances among the uncertain features, (N or 1, u, u)."""
-        assert self.cov is not None
-        if len(self.columns) == self.cov.shape[1]:
-            return self.cov
-        return self.cov[:, self.columns[:, None], self.columns]
+    @property
+    def places(self) -> list[Array]:
+        """For each cause, where its c features are among the u, (c,)."""
+        return [self.columns.searchsorted(cause.columns) for cause in self.causes]
+
+    @property
+    def shared_causes(self) -> list[Cause]:
+        return [c for c in self.causes if c.groups is not None and len(c.columns)]
+
+    @property
+    def shared_axes(self) -> Array:
+        """Mark their axes among those of ``by_cause``, (r,)."""
+        return np.array([c.groups is not None for c in self.causes])[
+            self.by_cause.cause
+        ]
+
+    @property
+    def may_correlate(self) -> bool:
+        """Tell, at no cost, whether there is a ``cov``."""
+        return any(cause.may_correlate for cause in self.causes)
+
+    @property
+    def is_compound(self) -> bool:
+        """Tell whether some feature's law is known only through ``axes.factor``."""
+        return Compound in map(type, self.marginals)
+
+    @property
+    def correlated(self) -> Array:
+        """Mark the features that a cause moves with another in some row, (u,)."""
+        if len(self.causes) == 1:
+            return self.causes[0].correlated
+        correlated = np.zeros(len(self.columns), dtype=bool)
+        for own, cause in zip(self.places, self.causes):
+            correlated[own] |= cause.correlated
+        return correlated
 
     @cached_property
     def correlation(self) -> Array:
-        """The correlation matrices, (N or 1, u, u)."""
-        return correlations(self._block(), self.std)
+        """The correlation matrices, (N or 1, u, u); zero for exact entries."""
+        if len(self.causes) == 1 and self.causes[0].is_as_given:
+            return self.causes[0].correlation
+        n_rows, size = self.std.shape
+        total, std = np.zeros((n_rows, size, size)), np.where(self.std, self.std, 1.0)
+        for own, cause in zip(self.places, self.causes):
+            share = cause.std / std[:, own]
+            products = share[:, :, None] * share[:, None, :]
+            total[:, own[:, None], own] += products * cause.correlation
+        return total
 
     @cached_property
-    def correlated(self) -> Array:
-        """Mark the features that correlate with another in some row, (u,)."""
-        if self.cov is None:
-            return np.zeros(len(self.columns), dtype=bool)
-        linked = self._block().any(axis=0)
-        np.fill_diagonal(linked, False)
-        return linked.any(axis=0)
+    def cov(self) -> Array | None:
+        """The covariances of all features, (N or 1, m, m), if any may correlate."""
+        if not self.may_correlate:
+            return None
+        first, std = self.causes[0], self.std
+        if len(self.causes) == 1 and first.covariance and first.is_as_given:
+            return first.covariance.matrix
+        cov = np.zeros((len(std), self.n_features, self.n_features))
+        block = self.correlation * (std[:, :, None] * std[:, None, :])
+        cov[:, self.columns[:, None], self.columns] = block
+        return cov
 
     @cached_property
     def axes(self) -> Axes:
-        """The decomposition into independent axes."""
-        correlated = self.correlated
-        if not correlated.any():
-            return Axes(self.std, None, self.marginals)
-        if all(marginal.is_normal for marginal in self.marginals):
-            root = square_root(self.correlation)[0] if self.root is None else self.root
-            factor = self.std[:, :, None] * root
-            return Axes(self.std, factor, (NORMAL,) * root.shape[2])
+        """Few independent axes that give each row its distribution.
 
-        normal = np.array([marginal.is_normal for marginal in self.marginals])
-        others = np.flatnonzero(~normal)
-        for i in others[correlated[others]]:
-            raise ValueError(
-                f"X_cov correlates {feature_label(self.names, self.columns[i])}, "
-                "whose distribution is "
-                f"{self.marginals[i].name}. Only normal features may be correlated, "
-                "except for the moments of an affine model: a covariance does not fix "
-                "any other joint distribution. Use dist='normal' for it, or add the "
-                "shared cause as an independent feature."
-            )
-        root = square_root(self.correlation[:, normal][:, :, normal])[0]
-        rank = root.shape[2]
-        factor = np.zeros((len(root), len(normal), rank + len(others)))
-        factor[:, normal, :rank] = root
-        factor[:, others, rank + np.arange(len(others))] = 1
-        marginals = (NORMAL,) * rank + tuple(self.marginals[i] for i in others)
-        return Axes(self.std, self.std[:, :, None] * factor, marginals)
+        They are for one row at a time: signs and causes are in ``by_cause``.
+        """
+        if not self.is_compound:
+            if not (self.may_correlate and self.correlated.any()):
+                return Axes(self.std, None, self.marginals)
+            if len(self.causes) == 1:
+                own = self.causes[0].axes
+                return Axes(self.std, own.factor, own.marginals)
+        return self.by_cause.merged()
+
+    @cached_property
+    def by_cause(self) -> CauseAxes:
+        """All causes' axes side by side, in their order.
+
+        A cause that has ``groups`` has the same axes in every block of rows.
+        """
+        counts = [len(cause.axes.marginals) for cause in self.causes]
+        origin = np.repeat(np.arange(len(counts)), counts)
+        factor, feature = np.zeros((*self.std.shape, len(origin))), origin.copy()
+        for index, (own, cause) in enumerate(zip(self.places, self.causes)):
+            axes = np.flatnonzero(origin == index)
+            if cause.axes.factor is None:
+                factor[:, own, axes] = cause.std
+            else:
+                factor[:, own[:, None], axes] = cause.axes.factor
+            lone = cause.lone_features()
+            feature[axes] = np.where(lone >= 0, own[lone], -1)
+        marginals = tuple(m for cause in self.causes for m in cause.axes.marginals)
+        return CauseAxes(self.std, factor, marginals, origin, feature)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special, stats
 
 from .._typing import Array
+from .discrete import Discrete, Table
 from .marginal import Marginal
 
 
@@ -58,44 +59,66 @@ class _RandomVariable:
     def __init__(self, variable: Any) -> None:
         self.mean, self.std = variable.mean, variable.standard_deviation
         self.cdf, self.sf, self.ppf = variable.cdf, variable.ccdf, variable.icdf
-        self.support, self.median = variable.support, variable.median
-        if hasattr(variable, "pmf") and variable.pmf(variable.median()) > 0:
-            self.pmf = variable.pmf
-        else:
-            self.pdf = variable.pdf
+        self.support, self.pdf = variable.support, variable.pdf
+        self.pmf: Any = getattr(variable, "pmf", None)
+
+    def has_atoms(self) -> bool:
+        # A transformed variable's pmf never returns, so the density is asked first.
+        # It is infinite on atoms, but also at poles.
+        quantiles = self.ppf(np.array([0.3, 0.5, 0.7]))
+        with np.errstate(all="ignore"):
+            return self.pmf is not None and np.isinf(self.pdf(quantiles)).all()
 
 
 def as_marginal(dist: Any) -> Marginal:
     """Interpret one entry of the ``dist`` argument."""
     if isinstance(dist, str):
         return _from_name(dist)
-    if isinstance(dist, stats.rv_continuous | stats.rv_discrete):
-        if dist.numargs:
+    family, loc = getattr(dist, "dist", dist), 0.0
+    if isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        law, name = dist, family.name
+        if family is dist and dist.numargs:
             raise ValueError(
-                f"dist={dist.name!r} needs its shape parameters: pass "
-                f"scipy.stats.{dist.name}({dist.shapes}) with their values."
+                f"dist={name!r} needs its shape parameters: pass "
+                f"scipy.stats.{name}({dist.shapes}) with their values."
             )
-        family, law, name = type(dist), dist, dist.name
-    elif isinstance(getattr(dist, "dist", 0), stats.rv_continuous | stats.rv_discrete):
-        family, law, name = type(dist.dist), dist, dist.dist.name
+        if isinstance(family, stats.rv_discrete):
+            law, loc = _unshifted(dist() if family is dist else dist)
     elif hasattr(dist, "ccdf") and hasattr(dist, "icdf"):
-        family, law, name = type(dist), _RandomVariable(dist), str(dist)
+        law, name = _RandomVariable(dist), " ".join(str(dist).split())
     else:
         raise ValueError(
             f"dist must be one of {list(_BY_NAME)} or a univariate scipy.stats "
             f"distribution, or one of these per feature. Got {dist!r}."
         )
-    if family in _BY_FAMILY or family is getattr(stats, "Normal", None):
-        return _BY_FAMILY.get(family, NORMAL)
+    if type(family) in _BY_FAMILY or isinstance(family, getattr(stats, "Normal", ())):
+        return _BY_FAMILY.get(type(family), NORMAL)
 
-    std = law.std()
+    std = law.std() + np.zeros(np.shape(loc))
     if np.ndim(std) or not 0 < std < np.inf:
         raise ValueError(
             f"dist={name!r} must have one finite, positive variance, but its standard "
             f"deviation is {std}. Choose parameters that give it one (for Student's "
             "t, more than 2 degrees of freedom), and one distribution per feature."
         )
+    if isinstance(family, stats.rv_discrete) or (
+        isinstance(law, _RandomVariable) and law.has_atoms()
+    ):
+        return Discrete(f"scipy.stats.{name}", law, loc)
     return Marginal(f"scipy.stats.{name}", law)
+
+
+def _unshifted(frozen: Any) -> tuple[Any, float]:
+    """Split a frozen discrete distribution into one without ``loc``, and ``loc``."""
+    family, options = frozen.dist, dict(frozen.kwds)
+    shapes, rest = frozen.args[: family.numargs], frozen.args[family.numargs :]
+    loc = rest[0] if rest else options.pop("loc", 0.0)
+    if hasattr(family, "xk"):
+        # Values far from zero are counted from the first, which is exact.
+        values = family.xk.astype(float)
+        first = values[0] if np.ptp(values) < abs(values[0]) / 2 else 0.0
+        return Table(values - first, family.pk), loc + first
+    return family(*shapes, **options), loc
 
 
 def _from_name(name: str) -> Marginal:

@@ -12,7 +12,6 @@ from .._typing import Array
 from .panels import find_edges, panel_rule
 
 MAX_ORDER = 48
-_MAX_ATOMS = 1_000_000
 
 
 class Marginal:
@@ -26,13 +25,14 @@ class Marginal:
     in closed form.
     """
 
+    is_discrete = False
+
     def __init__(
         self, name: str, law: Any, coupling: Callable[[Array], Array] | None = None
     ) -> None:
         self.name = name
         self.law = law
         self.is_normal = name == "normal"
-        self.is_discrete = hasattr(law, "pmf") and not hasattr(law, "pdf")
         self.mean, self.std = float(law.mean()), float(law.std())
         self.lower, self.upper = self._standardise(np.array(law.support(), float))
         self.reach = float(max(-self.lower, self.upper))
@@ -49,33 +49,31 @@ class Marginal:
             return self.reach
         return None
 
+    def _ask(self, function: Callable[[Array], Array], points: Array) -> Array:
+        """Call scipy, which warns of NaN that it discards, and not of NaN it gives."""
+        with np.errstate(all="ignore"):
+            values = function(points)
+        if np.isnan(values).any():
+            raise ValueError(
+                f"dist={self.name!r} gives NaN as a probability or a quantile. Check "
+                "its parameters, or choose another distribution."
+            )
+        return values
+
     def cdf(self, z: Array) -> Array:
-        return self.law.cdf(self.mean + self.std * z)
+        return self._ask(self.law.cdf, self.mean + self.std * z)
 
     def sf(self, z: Array) -> Array:
-        return self.law.sf(self.mean + self.std * z)
+        return self._ask(self.law.sf, self.mean + self.std * z)
 
     def ppf(self, probability: Array) -> Array:
-        return self._standardise(self.law.ppf(probability))
+        return self._standardise(self._ask(self.law.ppf, probability))
 
     @cached_property
     def _edges(self) -> Array:
         edges = find_edges(self.law, self.mean, self.std)
         self._check_mass(panel_rule(self.law, edges, self.std)[1])
         return edges
-
-    @cached_property
-    def _atoms(self) -> tuple[Array, Array]:
-        if hasattr(self.law, "xk"):  # built from a table of values
-            points = self.law.xk.astype(float)
-        else:
-            lower, upper = self.law.support()
-            reach = np.ceil(min(750 * self.std + 200, _MAX_ATOMS / 2))
-            points = self.law.median() + np.arange(-reach, reach + 1)
-            points = points[(lower <= points) & (points <= upper)]
-        weights = self.law.pmf(points)
-        self._check_mass(weights)
-        return points[weights > 0], weights[weights > 0]
 
     def _check_mass(self, weights: Array) -> None:
         if not abs(weights.sum() - 1) < 1e-11:
@@ -88,14 +86,11 @@ class Marginal:
         self, breaks: Array | None = None, count: int = 16
     ) -> tuple[Array, Array]:
         """Ascending nodes and probabilities, for functions smooth between breaks."""
-        if self.is_discrete:
-            nodes, weights = self._atoms
-        else:
-            edges = self._edges
-            if breaks is not None:
-                extra = self.mean + self.std * breaks
-                edges = np.union1d(edges, np.clip(extra, edges[0], edges[-1]))
-            nodes, weights = panel_rule(self.law, edges, self.std, count)
+        edges = self._edges
+        if breaks is not None:
+            extra = self.mean + self.std * breaks
+            edges = np.union1d(edges, np.clip(extra, edges[0], edges[-1]))
+        nodes, weights = panel_rule(self.law, edges, self.std, count)
         return self._standardise(nodes[weights > 0]), weights[weights > 0]
 
     @cached_property

@@ -4,35 +4,37 @@ This is the only code that knows scikit-learn's fitted attributes, private ones
 included. Importing a module registers its readers.
 """
 
-from . import (
+from . import (  # noqa: F401
     affine_regressors,
+    basis_functions,
+    boosters,
+    classifiers,
     composition,
+    imputers,
     kernel_machines,
     networks,
     transformers,
     tree_ensembles,
     wrappers,
 )
-from .fitted import final_propagator, is_fitted
-from .inspection import imputed_entries, rows_per_predict
-from .kernel_machines import final_expansion
-from .reading import Reading
-from .variances import predict_variance, read_variance
+from .fitted import delegation, final_propagator, is_fitted
+from .guard import Probe
+from .inspection import rows_per_predict, undefined_between_steps
+from .markers import marked_entries
+from .model import ExactModel
+from .responses import responding
+from .variances import bayesian_model, predict_variance
 
 __all__ = [
-    "Reading",
-    "affine_regressors",
-    "composition",
-    "final_expansion",
+    "ExactModel",
+    "Probe",
+    "bayesian_model",
+    "delegation",
     "final_propagator",
-    "imputed_entries",
     "is_fitted",
-    "kernel_machines",
-    "networks",
+    "marked_entries",
     "predict_variance",
-    "read_variance",
+    "responding",
     "rows_per_predict",
-    "transformers",
-    "tree_ensembles",
-    "wrappers",
+    "undefined_between_steps",
 ]

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._containers import copy_of
+from .._containers import as_columns
 from .._errors import unsupported
 from .._forms.form import Form, dense
 from .._typing import Array
-from .reading import HUGE_STEP, Reading, anonymous, name_of, verify
-from .registry import REGRESSORS
+from .reading import Reading
+from .registry import REGRESSORS, name_of
 
 
 @REGRESSORS.register(
@@ -34,18 +34,11 @@ def read_linear(estimator: Any, form: Form, reading: Reading) -> Form:
 
 def read_affine(estimator: Any, coef: Array, form: Form, reading: Reading) -> Form:
     """Read a regressor whose linear part is ``coef``, (p, k)."""
-    probe = HUGE_STEP * np.cos(np.arange(1.0, len(coef) + 1))[None]
-    rounding = 1e-9 * (np.abs(probe) @ np.abs(coef) + HUGE_STEP**0.5)
-    verify(
-        estimator, probe @ coef, anonymous(estimator).predict(probe.copy()), rounding
-    )
-
     points = reading.numbers(form, estimator)
-    values = estimator.predict(copy_of(form.values))
-    result = form.mapped(
-        np.asarray(values, np.float64).reshape(points.shape[0], -1), coef
+    values = reading.apply(
+        as_columns, reading.through(getattr(estimator, reading.method), form)
     )
-    return result.allowing(1e-12 * (abs(points[:4]) @ np.abs(coef)).max(axis=0))
+    return form.mapped(values, coef).allowing(1e-13 * (abs(points) @ np.abs(coef)))
 
 
 @REGRESSORS.register(
@@ -60,5 +53,4 @@ def read_generalised_linear(estimator: Any, form: Form, reading: Reading) -> For
 
 @REGRESSORS.register("sklearn.dummy", "DummyRegressor")
 def read_constant(estimator: Any, form: Form, reading: Reading) -> Form:
-    constant = np.asarray(estimator.constant_, np.float64).reshape(1, -1)
-    return form.exact(constant.repeat(form.values.shape[0], axis=0))
+    return reading.constant(form, np.ravel(estimator.constant_).astype(np.float64))

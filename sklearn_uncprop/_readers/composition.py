@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from .._containers import column_labels, take_columns
+from .._containers import column_labels, take_columns, to_floats, with_columns
 from .._errors import unsupported
 from .._forms.form import Form, selection, side_by_side
-from .._typing import Array
-from .reading import Reading, transformed
-from .registry import INVERSES, REGRESSORS, TRANSFORMERS
+from .._typing import Array, Data
+from .reading import Reading
+from .registry import INVERSES, TRANSFORMERS, passing_on
 
 
-@REGRESSORS.register("sklearn.pipeline", "Pipeline")
+@passing_on("sklearn.pipeline", "Pipeline")
 def read_pipeline(pipeline: Any, form: Form, reading: Reading) -> Form:
     for _, step in pipeline.steps[:-1]:
         form = reading.transformer(step, form)
@@ -34,27 +34,41 @@ def read_inverse_pipeline(pipeline: Any, form: Form, reading: Reading) -> Form:
     return form
 
 
+def selected(form: Form, columns: Array, reading: Reading) -> Form:
+    values = reading.apply(take_columns, form.values, columns=columns)
+    return form.mapped(values, selection(form.width, columns))
+
+
 def _is_dropped(step: Any) -> bool:
     return isinstance(step, str) and step == "drop"
 
 
-def _joined(whole: Any, parts: dict[str, Form], form: Form) -> Form:
+def _joined(whole: Any, parts: dict[str, Form], form: Form, reading: Reading) -> Form:
     weights = whole.transformer_weights or {}
-    scales = [
-        np.full(part.width, weights.get(name, 1.0)) for name, part in parts.items()
-    ]
-    result = side_by_side(list(parts.values()), transformed(whole, form))
+    values, start = reading.through(whole.transform, form), 0
+    for name, part in parts.items():
+        if part.terms:  # its values leave the terms out, and transform does not
+            place = {"start": start, "weight": weights.get(name, 1.0)}
+            values = reading.apply(_overwritten, values, part.values, **place)
+        start += part.width
+    result = side_by_side(list(parts.values()), values)
     if not weights:
         return result
+    scales = [np.full(p.width, weights.get(name, 1.0)) for name, p in parts.items()]
     matrix = selection(result.width, np.arange(result.width), np.concatenate(scales))
-    return result.mapped(result.values, matrix)
+    return result.mapped(values, matrix)
+
+
+def _overwritten(table: Data, part: Data, start: int, weight: float) -> Data:
+    columns = start + np.arange(part.shape[1])
+    return with_columns(table, columns, weight * to_floats(part))
 
 
 @TRANSFORMERS.register("sklearn.pipeline", "FeatureUnion")
 def read_feature_union(union: Any, form: Form, reading: Reading) -> Form:
     steps = [(name, s) for name, s in union.transformer_list if not _is_dropped(s)]
     return _joined(
-        union, {name: reading.transformer(s, form) for name, s in steps}, form
+        union, {name: reading.transformer(s, form) for name, s in steps}, form, reading
     )
 
 
@@ -76,10 +90,8 @@ def read_column_transformer(whole: Any, form: Form, reading: Reading) -> Form:
                 "a vector, which has no exact method"
             )
         else:
-            values = take_columns(form.values, columns)
-            block = form.mapped(values, selection(form.width, columns))
-            parts[name] = reading.transformer(step, block)
-    return _joined(whole, parts, form)
+            parts[name] = reading.transformer(step, selected(form, columns, reading))
+    return _joined(whole, parts, form, reading)
 
 
 def _current_positions(whole: Any, fitted: list[int], form: Form) -> Array:

@@ -34,7 +34,7 @@ def _inner(estimator: Any) -> Any:
     """Return the estimator that makes this one's predictions, or None."""
     if _is_a(estimator, "sklearn.pipeline.Pipeline"):
         return (_steps(estimator) or [None])[-1]
-    if _is_a(estimator, "sklearn.frozen.FrozenEstimator"):
+    if _is_a(estimator, "sklearn.frozen.FrozenEstimator", "sklearn_uncprop.Responding"):
         return estimator.estimator
     return getattr(estimator, "best_estimator_", None)
 

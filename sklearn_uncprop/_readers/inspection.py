@@ -6,56 +6,55 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import UnsupportedModelError
-from .._forms.form import Form
+from .._containers import applied, to_floats
 from .._typing import Array, Data
-from .reading import Reading, transformed
-from .transformers import is_numeric_marker
+from .fitted import delegation
 
 _PREDICT_NUMBERS = 2**23
 _PREDICT_ROWS = 2**15
+_CONTAINERS = (list, tuple)
+_MAX_DEPTH = 13
 
 
-def _attributes(value: Any, depth: int = 12) -> Iterator[tuple[str, Any]]:
-    """Walk the attributes of an estimator and of those inside it."""
-    if depth and isinstance(value, list | tuple):
-        for item in value[:100]:
-            yield from _attributes(item, depth - 1)
-    elif depth and hasattr(value, "get_params") and not isinstance(value, type):
-        for name, item in vars(value).items():
-            yield name, item
-            yield from _attributes(item, depth - 1)
+def parts_of(estimator: Any, most: int | None = None) -> list[Any]:
+    """List an estimator and all inside it; of a list, only the first ``most``."""
+    parts, level = [], [estimator]
+    for _ in range(_MAX_DEPTH):
+        inside: list[Any] = []
+        for value in level:
+            if isinstance(value, _CONTAINERS):
+                inside += value[:most]
+            elif hasattr(value, "get_params") and not isinstance(value, type):
+                parts.append(value)
+                inside += getattr(value, "__dict__", {}).values()
+        if not (level := inside):
+            break
+    return parts
+
+
+def arrays_of(estimator: Any, most: int | None = None) -> Iterator[Any]:
+    """Yield the dense and sparse matrices that an estimator holds."""
+    for part in parts_of(estimator, most=most):
+        for value in vars(part).values():
+            shape = getattr(value, "shape", None)
+            if isinstance(shape, tuple) and len(shape) == 2:
+                yield value
 
 
 def rows_per_predict(estimator: Any) -> int:
     """Limit the rows of one call, as a kernel model holds rows × centres numbers."""
-    shapes = (getattr(value, "shape", ()) for _, value in _attributes(estimator))
-    widest = max(
-        (max(s) for s in shapes if isinstance(s, tuple) and len(s) == 2), default=1
-    )
-    return int(np.clip(_PREDICT_NUMBERS // max(widest, 1), 16, _PREDICT_ROWS))
+    widest = max((max(a.shape) for a in arrays_of(estimator, 100)), default=1)
+    return min(max(_PREDICT_NUMBERS // max(widest, 1), 16), _PREDICT_ROWS)
 
 
-def imputed_entries(estimator: Any, X: Data, columns: Array) -> Array:
-    """Mark the entries, (N, u), that an imputer takes as missing by their value."""
-    reading = _Lenient(X, columns)
-    if any(
-        name == "missing_values" and is_numeric_marker(value)
-        for name, value in _attributes(estimator)
-    ):
-        reading.regressor(estimator, reading.inputs)
-    return reading.exact
-
-
-class _Lenient(Reading):
-    """Follows the inputs as far as it can, and takes other steps as constants."""
-
-    def regressor(self, estimator: Any, form: Form) -> Form:
-        with suppress(UnsupportedModelError):
-            return super().regressor(estimator, form)
-        return form.exact(np.zeros((form.values.shape[0], 1)))
-
-    def transformer(self, step: Any, form: Form) -> Form:
-        with suppress(UnsupportedModelError):
-            return super().transformer(step, form)
-        return form.exact(transformed(step, form))
+def undefined_between_steps(estimator: Any, X: Data) -> Array:
+    """Mark the rows that a pipeline has made NaN or infinite where it then fails."""
+    steps, is_undefined = delegation(estimator)[0], np.zeros(X.shape[0], dtype=bool)
+    reached = X
+    with suppress(ValueError):
+        for step in steps:
+            reached = applied(step.transform, reached)
+    with suppress(TypeError, ValueError):  # text
+        is_undefined = ~np.isfinite(to_floats(reached)).all(axis=1)
+        is_undefined &= np.isfinite(to_floats(X)).all(axis=1)
+    return is_undefined

@@ -7,16 +7,13 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from .._errors import unsupported
-from .._forms.form import Form, dense
-from .._typing import Array, Data
-from .fitted import delegation
+from .._forms.form import dense
+from .._typing import Array
 from .kernel_expansions import KernelExpansion
 from .kernels import Kernel, kernel_object, named_kernel
-from .reading import Reading, name_of
-from .registry import REGRESSORS, Registry, public_name
+from .registry import REGRESSORS, name_of
 
 _Reader = Callable[[Any], KernelExpansion]
-_EXPANSIONS = Registry()
 
 
 def _kernel_machine(module: str, *names: str) -> Callable[[_Reader], _Reader]:
@@ -26,37 +23,9 @@ def _kernel_machine(module: str, *names: str) -> Callable[[_Reader], _Reader]:
         REGRESSORS.register(module, *names)(
             lambda model, form, reading: reader(model).read(form, reading)
         )
-        return _EXPANSIONS.register(module, *names)(reader)
+        return reader
 
     return decorate
-
-
-def final_expansion(
-    estimator: Any, X: Data, columns: Array
-) -> tuple[KernelExpansion, Form] | None:
-    """Split an estimator into a kernel machine and its affine argument, if it is so."""
-    _, model = delegation(estimator)
-    if not _is_kernel_machine(model):
-        return None
-    if model is estimator:
-        return _EXPANSIONS.find(model)(model), Form.of_inputs(X, columns)
-    reading = _UpToExpansion(X, columns)
-    form = reading.regressor(estimator, reading.inputs)
-    if form.terms or reading.exact.any():
-        return None
-    return _EXPANSIONS.find(model)(model), form
-
-
-def _is_kernel_machine(estimator: object) -> bool:
-    kind: type = type(estimator)
-    return public_name(kind) in _EXPANSIONS.readers
-
-
-class _UpToExpansion(Reading):
-    def regressor(self, estimator: Any, form: Form) -> Form:
-        if _is_kernel_machine(estimator):
-            return form
-        return super().regressor(estimator, form)
 
 
 def _columns(dual: Any) -> Array:

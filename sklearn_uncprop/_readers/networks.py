@@ -9,8 +9,8 @@ from .._errors import unsupported
 from .._forms.form import Form
 from .._forms.network import ReluTerm
 from .affine_regressors import read_affine
-from .reading import Reading, name_of
-from .registry import REGRESSORS
+from .reading import Reading, affine
+from .registry import REGRESSORS, name_of
 
 
 @REGRESSORS.register("sklearn.neural_network", "MLPRegressor")
@@ -27,9 +27,9 @@ def read_perceptron(model: Any, form: Form, reading: Reading) -> Form:
         )
 
     points = reading.numbers(form, model)
-    hidden = form.mapped(points @ coefs[0] + model.intercepts_[0], coefs[0])
-    term = ReluTerm(name, *hidden.as_argument(name), coefs[1])
-    sizes = abs(points[:4]) @ np.abs(coefs[0]) + np.abs(model.intercepts_[0])
-    reading.widest = max(reading.widest, hidden.width)
-    constant = form.exact(np.zeros((points.shape[0], 1)) + model.intercepts_[1])
-    return constant.plus(term).allowing(1e-12 * sizes.max(axis=0) @ np.abs(coefs[1]))
+    sizes = abs(points) @ np.abs(coefs[0]) + np.abs(model.intercepts_[0])
+    values = reading.apply(affine, points, coef=coefs[0], offset=model.intercepts_[0])
+    hidden = form.mapped(values, coefs[0]).allowing(1e-13 * sizes)
+    term = ReluTerm(name, *reading.argument(hidden, name), coefs[1])
+    result = reading.plus(reading.constant(form, model.intercepts_[1]), term)
+    return result.allowing(1e-13 * sizes @ np.abs(coefs[1]))

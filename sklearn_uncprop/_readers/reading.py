@@ -1,69 +1,115 @@
-"""The state of one pass through an estimator."""
+"""One pass through an estimator, and the pieces that all readers use."""
 
 import copy
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._containers import copy_of, to_numbers
-from .._errors import unsupported
-from .._forms.form import Form
+from .._containers import applied, to_floats, to_numbers
+from .._errors import RowError, unsupported
+from .._forms.form import Form, Term, dense, summed
 from .._typing import Array, Data
-from .registry import REGRESSORS, TRANSFORMERS
-
-#: A step so large that offsets vanish beside it, and a power of two so that
-#: dividing by it is exact. An affine function's slope can be read to the last bit.
-HUGE_STEP = 2.0**300
+from .guard import Probe
+from .registry import RESPONSES, TRANSFORMERS, name_of
+from .tape import Tape
 
 
-class Reading:
-    """Carries a form through the steps of an estimator, for some rows of X_mean."""
+class Reading(Tape):
+    """Carries a form through the steps of an estimator, on the rows of a probe.
 
-    def __init__(self, X: Data, columns: Array, first_row: int = 0) -> None:
-        self.inputs = Form.of_inputs(X, columns)
-        self.first_row = first_row
-        #: (N, u), the uncertain entries that a step replaced by a constant.
-        self.exact = np.zeros((X.shape[0], len(columns)), dtype=bool)
-        #: The most numbers per row that any step's output holds.
-        self.widest = X.shape[1]
+    Whatever depends on the rows must be computed through ``apply``.
+    """
+
+    def __init__(self, probe: Probe, method: str = "predict") -> None:
+        super().__init__(probe.X)
+        self.probe = probe
+        self.method = method  # the estimator's function that is wanted
+        self.inputs = Form.of_inputs(probe.X, probe.columns)
 
     def regressor(self, estimator: Any, form: Form) -> Form:
-        return REGRESSORS.find(estimator)(estimator, form, self)
+        return RESPONSES[self.method].find(estimator)(estimator, form, self)
 
     def transformer(self, step: Any, form: Form) -> Form:
         if step is None or (isinstance(step, str) and step == "passthrough"):
             return form
         if form.uncertain().any():
-            result = TRANSFORMERS.find(step)(step, form, self)
-        else:
-            result = form.exact(transformed(step, form))
-        if not sparse.issparse(result.values):
-            self.widest = max(self.widest, result.width)
-        return result
+            return TRANSFORMERS.find(step)(step, form, self)
+        return form.exact(self.through(step.transform, form))
+
+    def through(self, method: Callable[[Data], Data], form: Form) -> Data:
+        """Send the form's values through one of the estimator's own methods."""
+        return self.apply(partial(applied, method), form.values)
 
     def numbers(self, form: Form, estimator: Any) -> Data:
         """Return the form's values for a model that needs them finite."""
-        values = to_numbers(form.values)
-        is_sparse = sparse.issparse(values)
-        if not np.isfinite(values.data if is_sparse else values).all():
-            row, column = np.argwhere(
-                ~np.isfinite(values.toarray() if is_sparse else values)
-            )[0]
-            raise ValueError(
-                f"Row {self.first_row + row} of X_mean gives {name_of(estimator)} NaN "
-                f"or infinity in its column {column}. Drop the row, or put an imputer "
-                "in the pipeline."
+        return self.apply(finite, form.values, source=name_of(estimator))
+
+    def constant(self, form: Form, value: Array) -> Form:
+        """Make a form whose outputs are ``value``, (k,), in every row."""
+        return form.exact(self.apply(_repeated, form.values, value=value))
+
+    def argument(self, form: Form, source: str) -> tuple[Array, Array]:
+        """Return points and slope for a nonlinear step, which needs them affine."""
+        if form.terms:
+            raise unsupported(
+                f"{source} has no exact method after the nonlinear step "
+                f"{form.terms[0].source}"
             )
-        return values
+        points = self.apply(to_floats, form.values)
+        self.probe.verify_slope(f"A step before {source}", points, form, self.results)
+        return points, dense(form.slope)
+
+    def plus(self, form: Form, term: Term) -> Form:
+        """Add a term to numeric values; one that no deviation reaches is a constant."""
+        if term.slope.any():
+            return Form(form.values, form.slope, (*form.terms, term), form.rounding)
+        values = self.apply(_plus_term, form.values, term.points, term=term)
+        return replace(form, values=values)
+
+    def weighted_sum(self, forms: Sequence[Form], weights: Sequence[Any]) -> Form:
+        """Add forms with the same outputs; each weight is a number or (k,)."""
+        values = self.apply(_weighted, *(f.values for f in forms), weights=weights)
+        identity = np.eye(forms[0].width)
+        parts = [form.mapped(values, w * identity) for form, w in zip(forms, weights)]
+        return summed(parts, values)
+
+    def verify(self, estimator: object, form: Form, theirs: Data) -> None:
+        """Compare a form with what the estimator gives for the same rows."""
+        self.probe.verify_value(
+            name_of(estimator), form.at_mean(), theirs, form.rounding, self.results
+        )
 
 
-def name_of(estimator: object) -> str:
-    return type(estimator).__name__
+def finite(values: Data, source: str) -> Data:
+    values = to_numbers(values)
+    if not np.isfinite(values.data if sparse.issparse(values) else values).all():
+        row, column = np.argwhere(~np.isfinite(dense(values)))[0]
+        raise RowError(
+            row,
+            f"of X_mean gives {source} NaN or infinity in its column {column}. Drop "
+            "the row, or put an imputer in the pipeline.",
+        )
+    return values
 
 
-def transformed(step: Any, form: Form) -> Data:
-    return step.transform(copy_of(form.values))
+def _repeated(values: Data, value: Array) -> Array:
+    return np.zeros((values.shape[0], 1)) + value
+
+
+def _plus_term(values: Array, points: Array, term: Term) -> Array:
+    return values + term(points)
+
+
+def _weighted(*values: Array, weights: Sequence[Any]) -> Array:
+    return sum((w * x for w, x in zip(weights, values)), np.zeros(()))
+
+
+def affine(points: Data, coef: Array, offset: Array | float) -> Array:
+    return points @ coef + offset
 
 
 def anonymous(estimator: Any) -> Any:
@@ -73,20 +119,3 @@ def anonymous(estimator: Any) -> Any:
     twin = copy.copy(estimator)
     del twin.feature_names_in_
     return twin
-
-
-def agrees(ours: Array, theirs: Array, rounding: Array | float) -> bool:
-    theirs = np.asarray(theirs, dtype=np.float64).reshape(len(ours), -1)
-    allowed = rounding + 1e-9 * np.abs(theirs)
-    return theirs.shape == ours.shape and bool((np.abs(ours - theirs) <= allowed).all())
-
-
-def verify(
-    estimator: object, ours: Array, theirs: Array, rounding: Array | float
-) -> None:
-    """Refuse a model that does not compute what its attributes suggest."""
-    if not agrees(ours, theirs, rounding):
-        raise unsupported(
-            f"{name_of(estimator)} does not compute what its fitted attributes "
-            "describe; this version of it may not be supported"
-        )

@@ -35,8 +35,13 @@ def public_name(kind: type) -> str:
     return ".".join([*modules, kind.__name__])
 
 
+def name_of(estimator: object) -> str:
+    return type(estimator).__name__
+
+
 class Registry:
-    def __init__(self) -> None:
+    def __init__(self, response: str | None = None) -> None:
+        self._subject = "" if response is None else f" for {response}"
         self.readers: dict[str, Callable[..., Any]] = {}
 
     def register(self, module: str, *names: str) -> Callable[[_F], _F]:
@@ -57,12 +62,12 @@ class Registry:
                         "what it computes is unknown"
                     )
                 return self.readers[public_name(parent)]
-        raise unsupported(f"{kind.__name__} has no exact method")
+        raise unsupported(f"{kind.__name__} has no exact method{self._subject}")
 
 
 def _overridden(instance: object, parent: type) -> str | None:
     """Name a method of ``parent`` that the instance replaces, if it could matter."""
-    for name in ("predict", "transform", "inverse_transform"):
+    for name in (*RESPONSES, "transform", "inverse_transform"):
         if name in vars(instance):
             return name
     ancestors = type(instance).__mro__
@@ -76,6 +81,26 @@ def _overridden(instance: object, parent: type) -> str | None:
 
 
 REGRESSORS = Registry()
+PROBABILITIES = Registry("predict_proba")
+DECISIONS = Registry("decision_function")
+#: By the function that is wanted. The last has readers for wrappers alone.
+RESPONSES = {
+    "predict": REGRESSORS,
+    "predict_proba": PROBABILITIES,
+    "decision_function": DECISIONS,
+    "predict_one_hot": Registry("predict_one_hot"),
+}
 TRANSFORMERS = Registry()
 #: Transformers of the target, read in the direction of ``inverse_transform``.
 INVERSES = Registry()
+
+
+def passing_on(module: str, *names: str) -> Callable[[_F], _F]:
+    """Register a wrapper that hands any response on to the estimator inside it."""
+
+    def decorate(reader: _F) -> _F:
+        for registry in RESPONSES.values():
+            registry.register(module, *names)(reader)
+        return reader
+
+    return decorate

@@ -7,32 +7,64 @@ import numpy as np
 
 from .._containers import to_floats
 from .._errors import unsupported
-from .._forms.form import Form, selection, summed
+from .._forms.form import Form, selection
 from .._forms.trees import Nodes, TreeTerm
-from .._typing import Array
-from .reading import Reading, name_of
-from .registry import REGRESSORS
+from .._typing import Array, Data
+from .reading import Reading, finite
+from .registry import DECISIONS, REGRESSORS, name_of
 
 
 def _roots(sizes: list[int]) -> Array:
     return np.cumsum([0, *sizes[:-1]])
 
 
-def _plus_trees(
+def plus_trees(
+    model: Any,
+    base: Array,
+    nodes: Nodes,
+    scale: float,
+    form: Form,
+    reading: Reading,
+    rounding: float = 1e-14,
+) -> Form:
+    """Return the form of base + scale · Σ trees, for a base of shape (k,).
+
+    The model's own sum may err by ``rounding`` times the size of its terms.
+    """
+    _require_exact(model, form, nodes.categorical_features)
+    source, weights = name_of(model), scale * np.eye(nodes.value.shape[1])
+    term = TreeTerm(source, *reading.argument(form, source), weights, nodes)
+    result = reading.plus(reading.constant(form, base), term)
+    largest = np.maximum.reduceat(np.abs(nodes.value), nodes.roots)
+    size = np.abs(base) + abs(scale) * largest.sum(axis=0)
+    return result.allowing(rounding * size * np.ones(result.values.shape))
+
+
+def _require_exact(model: Any, form: Form, categorical: Array) -> None:
+    if form.uncertain()[categorical].any():
+        raise ValueError(
+            f"Uncertainty was given for a feature that {name_of(model)} takes as "
+            "categorical. Give it none: name only the measured features."
+        )
+
+
+def plus_cart_trees(
     model: Any, base: Array, nodes: Nodes, scale: float, form: Form, reading: Reading
 ) -> Form:
-    """Return the form of base + scale · Σ trees, for a base of shape (k,)."""
-    points, slope = form.as_argument(name_of(model))
-    if np.isinf(points).any() or not model.__sklearn_tags__().input_tags.allow_nan:
+    """Do the same for scikit-learn's own trees, which check their input."""
+    if model.__sklearn_tags__().input_tags.allow_nan:
+        reading.apply(_refuse_infinity, form.values, source=name_of(model))
+    else:
         reading.numbers(form, model)
-    weights = scale * np.eye(nodes.value.shape[1])
-    term = TreeTerm(name_of(model), points, slope, weights, nodes, reading.first_row)
-    largest = np.abs(nodes.value[nodes.roots]) + nodes.ranges
-    size = np.abs(base) + scale * largest.sum(axis=0)
-    return form.exact(np.tile(base, (len(points), 1))).plus(term).allowing(1e-12 * size)
+    return plus_trees(model, base, nodes, scale, form, reading)
 
 
-def _cart_nodes(model: Any, estimators: list[Any]) -> Nodes:
+def _refuse_infinity(values: Data, source: str) -> Data:
+    values = to_floats(values)
+    return finite(np.where(np.isnan(values), 0, values), source)
+
+
+def cart_nodes(model: Any, estimators: list[Any]) -> Nodes:
     if any(
         getattr(e, "is_categorical_", None) is not None for e in (model, *estimators)
     ):
@@ -63,43 +95,39 @@ def _cart_nodes(model: Any, estimators: list[Any]) -> Nodes:
 def read_forest(model: Any, form: Form, reading: Reading) -> Form:
     trees = getattr(model, "estimators_", [model])
     base = np.zeros(model.n_outputs_)
-    return _plus_trees(
-        model, base, _cart_nodes(model, trees), 1 / len(trees), form, reading
+    return plus_cart_trees(
+        model, base, cart_nodes(model, trees), 1 / len(trees), form, reading
     )
 
 
 @REGRESSORS.register("sklearn.ensemble", "GradientBoostingRegressor")
 def read_gradient_boosting(model: Any, form: Form, reading: Reading) -> Form:
-    nodes = _cart_nodes(model, list(model.estimators_[:, 0]))
-    trees = _plus_trees(model, np.zeros(1), nodes, model.learning_rate, form, reading)
+    nodes = cart_nodes(model, list(model.estimators_[:, 0]))
+    trees = plus_cart_trees(
+        model, np.zeros(1), nodes, model.learning_rate, form, reading
+    )
     if isinstance(model.init_, str):  # "zero"
         return trees
-    points = to_floats(form.values)
+    points = reading.apply(to_floats, form.values)
     start = reading.regressor(model.init_, replace(form, values=points))
     # predict hands its first model the inputs in single precision.
-    single, double = (
-        model.init_.predict(points[:4].astype(t)) for t in (np.float32, np.float64)
-    )
-    rounding = 2 * np.abs(single - double).max(keepdims=True).ravel()
-    return summed([trees, start], trees.values + start.values).allowing(rounding)
+    single, double = (model.init_.predict(points.astype(t)) for t in ("f4", "f8"))
+    rounding = 2 * np.abs(single - double).reshape(-1, 1)
+    return reading.weighted_sum([trees, start], [1, 1]).allowing(rounding)
 
 
 @REGRESSORS.register("sklearn.ensemble", "HistGradientBoostingRegressor")
+@DECISIONS.register("sklearn.ensemble", "HistGradientBoostingClassifier")
 def read_histogram_boosting(model: Any, form: Form, reading: Reading) -> Form:
-    if name_of(model._loss.link) != "IdentityLink":
+    if reading.method == "predict" and name_of(model._loss.link) != "IdentityLink":
         raise unsupported(f"{name_of(model)} has a log link, and no exact method")
     if model._preprocessor is not None:  # it encodes categories, and puts them first
-        if form.uncertain()[model.is_categorical_].any():
-            raise ValueError(
-                f"Uncertainty was given for a feature that {name_of(model)} takes as "
-                "categorical. Give it none: name only the measured features."
-            )
+        _require_exact(model, form, model.is_categorical_)
         order = np.argsort(~model.is_categorical_, kind="stable")
-        form = form.mapped(
-            model._preprocess_X(form.values, reset=False), selection(form.width, order)
-        )
+        values = reading.apply(model._preprocess_X, form.values, reset=False)
+        form = form.mapped(values, selection(form.width, order))
 
-    trees = [predictors[0] for predictors in model._predictors]
+    trees = [tree for predictors in model._predictors for tree in predictors]
     table = np.concatenate([tree.nodes for tree in trees])
     sizes = [len(tree.nodes) for tree in trees]
     sets = [tree.raw_left_cat_bitsets for tree in trees]
@@ -118,7 +146,7 @@ def read_histogram_boosting(model: Any, form: Form, reading: Reading) -> Form:
             table["is_categorical"], first_set + table["bitset_idx"], -1
         ),
         left_categories=bits.reshape(-1, 256).astype(bool),
-    )
-    return _plus_trees(
+    ).in_turns(len(model._predictors[0]))
+    return plus_cart_trees(
         model, np.ravel(model._baseline_prediction), nodes, 1.0, form, reading
     )

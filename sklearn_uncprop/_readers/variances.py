@@ -3,33 +3,36 @@
 import inspect
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import sklearn
 from scipy.linalg import lapack
 
-from .._containers import to_floats
+from .._containers import as_columns, take_rows, to_floats
 from .._errors import UnsupportedModelError
 from .._forms import monomials
 from .._forms.form import Form
 from .._forms.polynomial import PolynomialTerm, check_size
 from .._forms.predictive_variance import PredictiveVariance
+from .._forms.query import blocks
 from .._inputs.covariance import correlations, square_root
 from .._typing import Array, Data
 from .fitted import delegation
 from .kernel_expansions import KernelExpansion
 from .kernel_machines import libsvm_style_kernel
 from .kernels import kernel_object
-from .reading import Reading, name_of
-from .registry import Registry
+from .reading import Reading, affine
+from .registry import Registry, name_of
 
 _VARIANCES = Registry()
+_ROWS_AT_ONCE = 1024  # some models form the covariance between all rows
 #: Until then the variance was computed from X itself, and not from X − X_offset_.
 _CENTRES_X = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 9)
 
 
-def _bayesian_model(estimator: Any) -> tuple[list[Any], Any]:
+def bayesian_model(estimator: Any) -> tuple[list[Any], Any]:
     steps, model = delegation(estimator)
     if "return_std" not in inspect.signature(model.predict).parameters:
         raise UnsupportedModelError(
@@ -42,17 +45,23 @@ def _bayesian_model(estimator: Any) -> tuple[list[Any], Any]:
 
 def predict_variance(estimator: Any, X: Data) -> Array:
     """Ask the estimator itself, as (N, k)."""
-    steps, model = _bayesian_model(estimator)
+    steps, model = bayesian_model(estimator)
     for step in steps:
         X = step.transform(X)
+    if getattr(X, "dtype", None) == np.dtype(object):  # only predict converts it
+        X = to_floats(X)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Predicted variances smaller than 0")
-        std = to_floats(model.predict(X, return_std=True)[1])
-    return std.reshape(X.shape[0], -1) ** 2
+        parts = [
+            model.predict(take_rows(X, rows), return_std=True)[1]
+            for rows in blocks(X.shape[0], _ROWS_AT_ONCE)
+        ]
+    return as_columns(np.concatenate(parts)) ** 2
 
 
-def read_variance(estimator: Any, form: Form, reading: Reading) -> PredictiveVariance:
-    steps, model = _bayesian_model(estimator)
+def read_variance(estimator: Any, reading: Reading) -> PredictiveVariance:
+    steps, model = bayesian_model(estimator)
+    form = reading.inputs
     for step in steps:
         form = reading.transformer(step, form)
     return _VARIANCES.find(model)(model, form, reading)
@@ -74,9 +83,12 @@ def _bayesian_linear(model: Any, form: Form, reading: Reading) -> PredictiveVari
     own = _root(model.sigma_)
     root = np.zeros((form.width, own.shape[1]))
     root[kept] = own
-    points = to_floats(form.values) - (model.X_offset_ if _CENTRES_X else 0)
-    rounding = 1e-6 * np.abs(points[:4]).max(axis=0) @ np.abs(root)
-    features = form.mapped(points @ root, root).allowing(rounding)
+    offset = -model.X_offset_.astype(np.float64) if _CENTRES_X else 0.0
+    points = reading.apply(to_floats, form.values)
+    points = reading.apply(partial(np.add, offset), points)
+    values = reading.apply(affine, points, coef=root, offset=0.0)
+    rounding = 1e-6 * np.abs(replace(form, values=points).at_mean()) @ np.abs(root)
+    features = form.mapped(values, root).allowing(rounding)
     return PredictiveVariance(1 / model.alpha_, [(1.0, features)], np.ones(1))
 
 
@@ -88,24 +100,26 @@ def _gaussian_process(model: Any, form: Form, reading: Reading) -> PredictiveVar
     explained = KernelExpansion(model, kernel, model.X_train_, np.tril(inverse).T)
     squares = [(-1.0, explained.form(form, reading))]
     for degree in range(1, len(prior.powers)):
-        squares.append((prior.powers[degree], _norm_power(model, form, degree)))
+        squares.append(
+            (prior.powers[degree], _norm_power(model, form, reading, degree))
+        )
     n_outputs = model.alpha_.size // len(model.alpha_)
     return PredictiveVariance(
         prior.powers[0], squares, model._y_train_std**2 * np.ones(n_outputs)
     )
 
 
-def _norm_power(model: Any, form: Form, degree: int) -> Form:
+def _norm_power(model: Any, form: Form, reading: Reading, degree: int) -> Form:
     """Return monomials whose squares add up to (x·x)^degree."""
     if degree == 1:
-        return replace(form, values=to_floats(form.values))
-    points, slope = form.as_argument(name_of(model))
+        return replace(form, values=reading.apply(to_floats, form.values))
+    points, slope = reading.argument(form, name_of(model))
     check_size(name_of(model), form.width, len(slope), degree)
     powers = monomials.exponents(form.width, degree)
     top = powers.sum(axis=1) == degree
     term = PolynomialTerm.of_powers(name_of(model), points, slope, powers[top])
     term = term.mapped(np.diag(np.sqrt(monomials.orderings(form.width, degree)[top])))
-    return form.exact(term.value()).plus(term)
+    return reading.plus(reading.constant(form, np.zeros(top.sum())), term)
 
 
 def _relevance_vectors(

@@ -19,14 +19,17 @@ class Interval:
     coverage : float
         The probability that the interval holds; with "chebyshev", the least.
     method : str
-        "exact"; "normal" or "chebyshev" if it rests on that choice; or from
-        sampling, "monte carlo" or "monte carlo, shortest".
+        "exact"; "normal" or "chebyshev" if it rests on that choice; "student t" if it
+        rests on effective degrees of freedom; or from sampling, "monte carlo" or
+        "monte carlo, shortest".
+    dof : ndarray or None
+        If an effect has degrees of freedom, the effective number (JCGM 100:2008, G.4).
     model_uncertainty : bool
         Whether it includes the model's own predictive variance.
     lower_error, upper_error : ndarray or None
         From sampling, the standard errors of the limits.
     n_samples : ndarray of shape (n_rows,) or None
-        From sampling, the number of draws for each row.
+        From sampling, each row's calls of the model.
 
     Examples
     --------
@@ -46,7 +49,9 @@ class Interval:
     lower_error: Array | None = None
     upper_error: Array | None = None
     n_samples: Array | None = None
+    dof: Array | None = None
     _index: Any = None
+    _outputs: list[Any] | None = None  # a classifier's labels
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.lower, self.upper))
@@ -59,13 +64,15 @@ class Interval:
         frame : pandas.DataFrame
             A column per quantity; with several outputs, per quantity and output.
         """
-        names = "lower", "upper", "lower_error", "upper_error", "n_samples"
-        return data_frame({name: getattr(self, name) for name in names}, self._index)
+        names = "lower", "upper", "lower_error", "upper_error", "n_samples", "dof"
+        return data_frame(
+            {name: getattr(self, name) for name in names}, self._index, self._outputs
+        )
 
     def __repr__(self) -> str:
         notes = self.method + ", with model uncertainty" * self.model_uncertainty
         title = f"{100 * self.coverage:.10g} % interval ({notes})"
-        return listing(title, self.lower.shape, self._index, self._cell)
+        return listing(title, self.lower.shape, self._index, self._outputs, self._cell)
 
     def _cell(self, at: Any) -> str:
         limits = float(self.lower[at]), float(self.upper[at])

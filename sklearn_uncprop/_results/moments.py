@@ -24,17 +24,16 @@ class Moments:
     var : ndarray
         The variance due to the inputs.
     cov : ndarray of shape (n_rows, n_outputs, n_outputs)
-        The covariance between outputs due to the inputs, fit to be the ``X_cov`` of
-        a second model.
+        The covariance between outputs due to the inputs.
     method : str
-        How the result was obtained: "exact" or "monte carlo".
+        "exact" if every row is, and else "monte carlo".
     model_var : ndarray or None
         With ``model_uncertainty=True``, the model's own predictive variance,
         averaged over the inputs.
     mean_error, var_error : ndarray or None
-        From sampling, the standard errors of ``mean`` and ``var``.
+        From sampling, the standard errors of ``mean`` and ``var``; 0 for exact rows.
     n_samples : ndarray of shape (n_rows,) or None
-        From sampling, the number of draws for each row.
+        From sampling, each row's calls of the model; 0 for exact rows.
 
     Examples
     --------
@@ -58,6 +57,7 @@ class Moments:
     var_error: Array | None = None
     n_samples: Array | None = None
     _index: Any = None
+    _outputs: list[Any] | None = None  # a classifier's labels
 
     @property
     def std(self) -> Array:
@@ -68,6 +68,18 @@ class Moments:
     def total_var(self) -> Array | None:
         """``var + model_var``, or None without ``model_uncertainty=True``."""
         return None if self.model_var is None else self.var + self.model_var
+
+    @property
+    def total_cov(self) -> Array:
+        """``cov``, with any ``model_var`` added to its diagonal.
+
+        It is the whole uncertainty of the outputs, fit to be the ``X_cov`` of a second
+        model. A model's own errors count as independent between outputs.
+        """
+        if self.model_var is None:
+            return self.cov.copy()
+        own = self.model_var.reshape(len(self.cov), -1, 1)
+        return self.cov + own * np.eye(self.cov.shape[1])
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.mean, self.var))
@@ -83,11 +95,15 @@ class Moments:
         names = ["mean", "var", "std", "model_var", "total_var"]
         names += ["mean_error", "var_error", "n_samples"]
         columns = {name: getattr(self, name) for name in names}
-        return data_frame(columns, self._index)
+        return data_frame(columns, self._index, self._outputs)
 
     def __repr__(self) -> str:
         return listing(
-            f"Moments ({self.method})", self.mean.shape, self._index, self._cell
+            f"Moments ({self.method})",
+            self.mean.shape,
+            self._index,
+            self._outputs,
+            self._cell,
         )
 
     def _cell(self, at: Any) -> str:

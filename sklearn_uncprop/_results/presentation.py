@@ -39,11 +39,17 @@ def row_label(index: Any, row: int) -> str:
 
 
 def listing(
-    title: str, shape: tuple[int, ...], index: Any, cell: Callable[[Any], str]
+    title: str,
+    shape: tuple[int, ...],
+    index: Any,
+    labels: Any,
+    cell: Callable[[Any], str],
 ) -> str:
     """List a result by row. ``cell`` writes the entry at an index of that shape."""
     n_rows, outputs = shape[0], _ends(shape[1], 2) if len(shape) > 1 else []
     table = []
+    if labels is not None:
+        table.append(["", *("..." if k is None else str(labels[k]) for k in outputs)])
     for row in _ends(n_rows, _EDGE_ROWS):
         if row is None:
             table.append(["..."])
@@ -90,12 +96,19 @@ def html_table(caption: str, rows: Sequence[Sequence[str]]) -> str:
     )
 
 
-def data_frame(columns: dict[str, Array | None], index: Any) -> Any:
+def data_frame(columns: dict[str, Array | None], index: Any, labels: Any) -> Any:
     """Make a column per array, or per array and output if there are several."""
     import pandas as pd
 
     present = {name: array for name, array in columns.items() if array is not None}
     if all(array.size == len(array) for array in present.values()):
         return pd.DataFrame({n: np.ravel(a) for n, a in present.items()}, index=index)
-    parts = {name: pd.DataFrame(array, index=index) for name, array in present.items()}
+    parts = {
+        name: pd.DataFrame(
+            array,
+            index,
+            None if labels is None else [""] if array.ndim == 1 else labels,
+        )
+        for name, array in present.items()
+    }
     return pd.concat(parts, axis=1, names=[None, "output"])

@@ -21,10 +21,15 @@ def moments_from(
 ) -> Moments:
     """Build from ``mean``, ``cov`` and any optional fields."""
     arrays = dict(arrays)
-    cov = np.array(arrays.pop("cov"))
-    variances = np.einsum("nkk->nk", cov)
+    cov = arrays.pop("cov").copy()
+    variances = cov.reshape(len(cov), -1)[:, :: cov.shape[1] + 1]  # a view
     # Only after a PrecisionWarning can rounding have left one below zero.
     arrays["var"] = np.maximum(variances, 0, out=variances).copy()
     return Moments(
         cov=cov, method=method, _index=index, **like_predict(arrays, is_vector)
     )
+
+
+def like_covariance(between: Array, is_vector: bool) -> Array:
+    """Turn (k, N, N) into (N, N) or (N, N, k), as a GP's ``return_cov`` has it."""
+    return between[0] if is_vector or len(between) == 1 else np.moveaxis(between, 0, 2)

@@ -5,8 +5,8 @@ of a statistic between batches gives its standard error.
 """
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,12 +14,13 @@ import numpy as np
 
 from .._call import Call, check_coverage
 from .._containers import take_rows
-from .._errors import PrecisionWarning, user_stacklevel
+from .._errors import Fault, warn_of
 from .._forms.query import blocks
-from .._parallel import collect_rows
+from .._inputs.degrees_of_freedom import StudentAxes
+from .._parallel import each_block, joined
 from .._results import Interval, Moments
 from .._results.shaping import like_predict, moments_from
-from .._typing import Array
+from .._typing import Array, Found
 from .draws import Draws, Settings
 
 MAX_SAMPLES = 2**23
@@ -30,7 +31,7 @@ _MAX_ROWS = 32
 
 
 def sampled_moments(call: Call, settings: Settings) -> Moments:
-    found, is_vector = _run(_moments, call, settings)
+    found, is_vector = _run(moments_of_draws, call, settings)
     return moments_from(found, is_vector, "monte carlo", call.table.index)
 
 
@@ -45,6 +46,7 @@ def sampled_interval(
             f"coverage={coverage} needs n_samples of at least {fewest}, so that each "
             "batch has draws in both tails. Pass a larger n_samples."
         )
+    settings = replace(settings, with_dof=True)
     found, is_vector = _run(partial(_intervals, coverage, shortest), call, settings)
     return Interval(
         coverage=float(coverage),
@@ -56,31 +58,34 @@ def sampled_interval(
 
 
 def _run(
-    task: Callable[[Draws], dict[str, Array]], call: Call, settings: Settings
-) -> tuple[dict[str, Array], bool]:
-    is_vector, (n_rows, _) = call.probe.ndim == 1, call.table.shape
+    task: Callable[[Draws], Found], call: Call, settings: Settings
+) -> tuple[Found, bool]:
+    is_vector, (n_rows, _) = call.is_vector, call.table.shape
 
     def arguments(rows: slice) -> tuple[Any, ...]:
         X = take_rows(call.table.data, rows)
-        return task, call.estimator, X, call.uncertainty[rows], rows.start, settings
+        numbers = range(n_rows)[rows]
+        return task, call.estimator, X, call.uncertainty[rows], numbers, settings
 
     parts = blocks(n_rows, min(n_rows // 8, _MAX_ROWS))  # never set by n_jobs
-    found = collect_rows(_draw_and_run, arguments, parts, call.n_jobs, call.verbose)
-    if (unsettled := np.flatnonzero(~found.pop("is_stable"))).size:
-        warnings.warn(
-            f"{len(unsettled)} of {n_rows} rows, the first being row {unsettled[0]}, "
-            f"did not reach {settings.significant_digits} significant digits within "
-            f"the cap of {MAX_SAMPLES:,} draws. Read the result's standard errors; "
-            "lower significant_digits, or pass a larger n_samples.",
-            PrecisionWarning,
-            stacklevel=user_stacklevel(),
-        )
+    results = each_block(_draw_and_run, arguments, parts, call.n_jobs, call.verbose)
+    found = joined(results, n_rows)
+    warn_if_unsettled(found.pop("is_stable"), settings)
     return found, is_vector
 
 
-def _draw_and_run(
-    task: Callable[[Draws], dict[str, Array]], *arguments: Any
-) -> dict[str, Array]:
+def warn_if_unsettled(is_stable: Array, settings: Settings) -> None:
+    if (rows := np.flatnonzero(~is_stable)).size:
+        text = (
+            f"{len(rows)} of {len(is_stable)} rows, the first being row {rows[0]}, "
+            f"did not reach {settings.significant_digits} significant digits within "
+            f"the cap of {MAX_SAMPLES:,} draws. Read the result's standard errors; "
+            "lower significant_digits, or pass a larger n_samples."
+        )
+        warn_of([Fault(rows, text)])
+
+
+def _draw_and_run(task: Callable[[Draws], Found], *arguments: Any) -> Found:
     return task(Draws(*arguments))
 
 
@@ -113,11 +118,12 @@ def _is_stable(settings: Settings, u: Array, *errors: Array) -> Array:
     return (2 * np.max(errors, axis=0) <= tolerance).all(axis=1)
 
 
-def _moments(draws: Draws) -> dict[str, Array]:
+def moments_of_draws(draws: Any) -> Found:
+    """``draws`` is a ``Draws``, or has its ``settings``, ``centre`` and ``batch``."""
     pending = np.arange(len(draws.centre))
     sizes: list[int] = []
     history: list[list[Array]] = []  # per batch: the pending rows' statistics
-    result: dict[str, Array] = {}
+    result: Found = {}
     for batches in _rounds(draws.settings, _ADAPTIVE_BATCH):
         for number, size in batches:
             changes, variances = draws.batch(number, size, pending)
@@ -144,7 +150,7 @@ def _pooled(
     means: Array,
     covs: Array,
     model: Array | None = None,
-) -> dict[str, Array]:
+) -> Found:
     """Combine the batches' statistics, each (batches, N, ...)."""
     mean = np.average(means, axis=0, weights=sizes)
     gaps = means - mean
@@ -169,7 +175,7 @@ def _pooled(
     return found
 
 
-def _intervals(coverage: float, shortest: bool, draws: Draws) -> dict[str, Array]:
+def _intervals(coverage: float, shortest: bool, draws: Draws) -> Found:
     rows = [
         _interval(coverage, shortest, draws, row) for row in range(len(draws.centre))
     ]
@@ -193,7 +199,9 @@ def _interval(
         errors = _standard_error(np.array(statistics))
         if shortest:  # its limits converge as the cube root of the number of draws
             errors[:2] *= len(kept) ** (1 / 6)
-        u = np.mean(statistics, axis=0)[3]
+        lower, upper, _, u = np.mean(statistics, axis=0)
+        if isinstance(draws.axes, StudentAxes):  # its variance may be infinite
+            u = np.minimum(u, (upper - lower) / 2)
         if is_stable := _is_stable(settings, u[None], *errors[:, None])[0]:
             break
     pooled = np.concatenate(kept)

@@ -37,7 +37,7 @@ def thresholds(model, row):
             )
             values = (near.astype(float) + away) / 2
         else:
-            nodes = np.concatenate([each[0].nodes for each in tree._predictors])
+            nodes = np.concatenate([x.nodes for each in tree._predictors for x in each])
             features = np.where(nodes["is_leaf"], -1, nodes["feature_idx"].astype(int))
             values = nodes["num_threshold"]
         for column, own in enumerate(found):

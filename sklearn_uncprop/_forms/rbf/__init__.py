@@ -1,12 +1,19 @@
 """Sums of Gaussian bumps, Σ_i α_i exp(−‖(y − c_i) / λ‖² / 2): Theorems 3 to 7.
 
-``geometry`` turns each row into independent axes. ``selection`` then picks among
-the ``methods``: ``series``, ``shared``, ``leading``, ``pairwise`` and ``sweep``.
-``one_row`` serves the smallest calls without any of them.
+One road leads from ``RBFTerm.evaluate`` to the arithmetic:
+
+1. ``frame`` sees the centres from each row, along independent axes.
+2. ``selection`` picks a method by the rules in its docstring.
+3. ``series``, ``shared``, ``narrow_pairs``, ``pairwise`` or ``sweep`` gives the moments
+   and their error.
+
+Axes that cannot be made perpendicular are ``conditioned`` on first. For errors that
+rows share, ``along`` gives the series in those errors.
+
+The manual's method page has a glossary.
 """
 
-from .one_row import one_row_moments
-from .principal_axes import are_perpendicular
+from .expansion import Expansion
 from .term import RBFTerm, precisely
 
-__all__ = ["RBFTerm", "are_perpendicular", "one_row_moments", "precisely"]
+__all__ = ["Expansion", "RBFTerm", "precisely"]

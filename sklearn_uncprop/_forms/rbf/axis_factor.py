@@ -16,8 +16,8 @@ from scipy import sparse
 from ..._marginals import Marginal
 from ..._typing import Array, Matrix
 from ..query import blocks
+from .expansion import FAR
 
-FAR = 39.0  # length scales beyond which a bump is zero in float64
 _DENSE_UP_TO = 2**20  # entries of F, or nodes per centre, beyond which it is sparse
 _DENSE_NODES = 1024
 _NEGLIGIBLE = 1e-22

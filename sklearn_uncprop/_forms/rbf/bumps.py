@@ -8,7 +8,7 @@ import numpy as np
 from ..._inputs.uncertainty import rows_of
 from ..._typing import Array
 from ..query import Query
-from .geometry import Mixture
+from .frame import Mixture
 
 _NEGLIGIBLE = 60  # a bump this many e-folds below another cannot show beside it
 _UNDERFLOW = -745
@@ -24,21 +24,20 @@ class Bumps:
     rotations: list[Array | None]  # (r, r) for each frame
 
     @classmethod
-    def of(cls, mixture: Mixture, row: int, query: Query, dtype: type) -> "Bumps":
-        rows = slice(row, row + 1)
+    def of(cls, mixture: Mixture, rows: slice, query: Query, dtype: type) -> "Bumps":
+        """Take one row. Offsets are in double precision, or more if ``dtype`` is."""
         offsets, widths, log_scale, rotations = [], [], [], []
         for frame in mixture.frames:
-            along, residual = frame.locate(rows, slice(None), None, dtype)
+            along, rho = frame.locate(rows, slice(None), dtype)
             offsets.append(along[:, 0])
             own_widths = rows_of(frame.widths, rows).T
             widths.append(np.broadcast_to(own_widths, offsets[-1].shape))
-            none: Array = np.zeros(frame.n_centres, dtype)
-            log_scale.append(none if residual is None else -residual[0] / 2)
+            log_scale.append(0 * along[0, 0] if rho is None else -rho[0] / 2)
             rotation = frame.rotation
             rotations.append(None if rotation is None else rows_of(rotation, rows)[0])
-        edges = np.cumsum([0, *(frame.n_centres for frame in mixture.frames)])
+        edges = np.cumsum([0, *map(len, log_scale)])
         parts = [slice(a, b) for a, b in itertools.pairwise(edges)]
-        weights = np.vstack([frame.weights_as(dtype) for frame in mixture.frames])
+        weights = np.vstack([frame.weights(dtype) for frame in mixture.frames])
         joined = np.hstack(offsets), np.hstack(widths), np.hstack(log_scale)
         everything = cls(*joined, weights, parts, rotations)
         return everything._only(everything._matter(mixture, query))

@@ -15,21 +15,17 @@ from ..query import Estimate, Query
 from ..workspace import aligned_empty
 from .axis_factor import AxisFactor, axis_factor
 from .bumps import Bumps
-from .geometry import Mixture
+from .frame import Mixture
 from .normal_pairs import NormalBumps, NormalPairs
 
 _TILE_ROWS, _TILE_COLUMNS = 96, 240  # small enough to stay on one BLAS thread
 
 
 def pairwise_moments(
-    mixture: Mixture, row: int, query: Query, dtype: type
-) -> tuple[Estimate, Array]:
-    """Return the moments of one row, and Σ_i α_i² Var(k_i)."""
-    bumps = Bumps.of(mixture, row, query, dtype)
+    mixture: Mixture, bumps: Bumps, query: Query, dtype: type
+) -> Estimate:
+    """Return the moments of one row."""
     result = Estimate.zeros(1, mixture.n_outputs, query)
-    if not len(bumps.weights):
-        return result, np.zeros(result.error.shape)
-
     accuracy = float(np.finfo(dtype).eps)
     factors = [
         axis_factor(marginal, bumps.widths[axis], bumps.offsets[axis], accuracy)
@@ -68,7 +64,9 @@ def pairwise_moments(
     result.mean[0] = means @ bumps.weights
     spread = np.minimum(spread, 1) * np.exp(2 * (log_scale + log_mean) + excess)
     noise = spread @ query.per_variance(bumps.weights**2)
-    return result, noise[None].astype(np.float64)
+    variances = query.variances(result.second)
+    result.error[:] = mixture.pair_rounding_error(variances, noise, accuracy / 2)
+    return result
 
 
 def _normal_bumps(
@@ -139,13 +137,3 @@ class _Axis:
         tile *= second
         second -= np.outer(self._means[0][i], self._means[1][j])
         tile += second * np.outer(self._earlier[0][i], self._earlier[1][j])
-
-
-def pairwise_cost(mixture: Mixture, widths: Array) -> float:
-    """Estimate the nanoseconds per row."""
-    others = widths[~mixture.normal]
-    nodes = float(np.sum(np.minimum(10 + 40 * others, 1000)))
-    n, n_normal = mixture.n_centres, len(widths) - len(others)
-    per_pair = 1.5 + 0.04 * (n_normal + mixture.n_outputs) + 0.1 * nodes
-    overhead = 2e5 * (len(mixture.frames) ** 2 + len(others))
-    return overhead + 10 * n * (nodes + len(widths)) + per_pair * n**2 / 2

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._errors import unsupported
 from ..._inputs import Axes
 from ..._typing import Array
 
@@ -24,24 +23,18 @@ class Principal(NamedTuple):
     rotation: Array | None  # (N or 1, r, r), old z = rotation @ new z
 
 
-def principal_axes(
-    slopes: list[Array], sources: list[str], axes: Axes
-) -> tuple[list[Principal], bool]:
-    """Find the axes of each (u, p) slope; tell whether all have the same ones."""
-    if axes.factor is None and all(map(are_perpendicular, slopes)):
-        units = [_normalised(slope[None]) for slope in slopes]
-        return [Principal(unit, axes.std * size, None) for unit, size in units], True
+def principal_axes(slopes: list[Array], axes: Axes) -> tuple[list[Principal], bool]:
+    """Find the axes of each (u, p) slope; tell whether all have the same ones.
+
+    No axis may be ``entangled``.
+    """
+    unturned = [own for s in slopes if (own := as_they_are(s, axes)) is not None]
+    if len(unturned) == len(slopes):
+        return unturned, True
 
     normal = np.array([marginal.is_normal for marginal in axes.marginals])
     moves = [axes.through(slope) for slope in slopes]
-    if not normal.all():
-        for move, source in zip(moves, sources):
-            mixed = _cosines(_normalised(move)[0]).max(axis=(0, 1)) > _ORTHOGONAL
-            for axis in np.flatnonzero(mixed & ~normal):
-                raise unsupported(
-                    f"{source} has no exact method for {axes.marginals[axis].name} "
-                    "inputs that an earlier step, such as PCA, has mixed with others"
-                )
+
     if len(moves) > 1:
         # Matrices that commute share the eigenvectors of any generic combination.
         blend = [
@@ -55,9 +48,38 @@ def principal_axes(
     return [_rotated(move, normal) for move in moves], len(moves) == 1
 
 
-def are_perpendicular(slope: Array) -> bool:
-    """Tell whether the rows of a (u, p) slope are."""
-    return bool(_cosines(_normalised(slope[None])[0]).max() <= _ORTHOGONAL)
+def entangled(slopes: list[Array], axes: Axes) -> Array:
+    """Mark the axes that are neither normal nor perpendicular to all others, (r,)."""
+    marked = np.array([not marginal.is_normal for marginal in axes.marginals])
+    if not marked.any():
+        return marked
+    moves = (s[None] if axes.factor is None else axes.through(s) for s in slopes)
+    cosines = [_cosines(_normalised(move)[0]).max(axis=(0, 1)) for move in moves]
+    return marked & (np.max(cosines, axis=0) > _ORTHOGONAL)
+
+
+def as_they_are(slope: Array, axes: Axes) -> Principal | None:
+    """Describe the axes without a rotation, if they need none."""
+    if axes.factor is None:
+        directions, sizes = _normalised(slope[None])
+        fits, widths = _cosines(directions).max() <= _ORTHOGONAL, axes.std * sizes
+    else:
+        directions, widths = _normalised(axes.through(slope))
+        fits = _is_orthogonal(directions[:1], widths[:1]).all()  # most fail at once
+        fits = fits and _is_orthogonal(directions, widths).all()
+    return Principal(directions, widths, None) if fits else None
+
+
+def turned_within(members: Array, slope: Array, axes: Axes) -> Axes:
+    """Rotate each group of normal axes, (r, G), to its own principal axes."""
+    if axes.factor is None:
+        return axes
+    moves, factor = axes.through(slope), axes.factor.copy()
+    for group in members.T[members.sum(axis=0) > 1]:
+        factor[:, :, group] = (
+            factor[:, :, group] @ _decomposed(moves[:, group]).rotation
+        )
+    return Axes(axes.std, factor, axes.marginals)
 
 
 def _normalised(moves: Array) -> tuple[Array, Array]:

@@ -8,167 +8,155 @@ F_a[0] is the paper's l_i for that axis, and with h_a[j] = F_a[j] / F_a[0],
 Rounding errors grow with the weights α, and not with their square.
 """
 
+from collections.abc import Iterator
+from functools import lru_cache, partial
+
 import numpy as np
 from scipy import special
 
 from ..._inputs.uncertainty import rows_of
 from ..._marginals import Marginal
 from ..._typing import Array
-from ..query import Estimate, Query, blocks
+from .. import monomials
+from ..query import Estimate, Query, blocks, relative_error
 from ..workspace import aligned_empty
-from .axis_series import by_gauss_rule, hermite, powers
-from .geometry import Frame, Mixture
-from .products import Products
+from .axis_series import Expand, by_fitted_rule, by_gauss_rule, hermite, hermite_scales
+from .frame import Frame, Mixture
+from .products import Products, products
 
-_PASS = 2**15  # numbers in one NumPy call: enough to hide its overhead
+_PASS = 2**15  # rows × centres in one NumPy call: enough to hide its overhead
 _WORKSPACE = 2**20  # numbers in all the arrays of a block
-_FAR = 40.0  # length scales beyond which a bump is zero in float64
+_KEPT = 2**17  # coefficients held at once
+
+#: Axes of one shape and one order, which are expanded together.
+_Kind = tuple[Marginal, int, list[int]]
 
 
-class Series:
-    """The coefficients of one frame."""
+@lru_cache(maxsize=64)
+def _layout(
+    terms: Products, marginals: tuple[Marginal, ...]
+) -> tuple[list[_Kind], Array, Array, Array]:
+    """Return the kinds of axes; the normal axes, their orders and log J!."""
+    kinds: dict[tuple[Marginal, int], list[int]] = {}
+    for axis, kind in enumerate(zip(marginals, terms.orders)):
+        kinds.setdefault(kind, []).append(axis)
+    normal = np.flatnonzero([marginal.is_normal for marginal in marginals])
+    orders = terms.indices.T[normal].astype(np.float64)
+    log_factorials = special.gammaln(orders + 1).sum(axis=0)
+    return [(*k, axes) for k, axes in kinds.items()], normal, orders, log_factorials
 
-    def __init__(
-        self,
-        frame: Frame,
-        mixture: Mixture,
-        products: Products,
-        dtype: type = np.float64,
-    ) -> None:
-        self.frame, self.marginals, self.products = frame, mixture.marginals, products
-        self.dtype = dtype
-        self.normal = mixture.normal
-        self.block_size = max(1, min(_PASS, _WORKSPACE // products.n_arrays))
-        self._orders = (products.indices * self.normal).T.astype(np.float64)  # (r, J)
-        self._log_factorials = special.gammaln(self._orders + 1).sum(axis=0)
-        self._buffer: Array = np.empty(0, dtype)
-        self._by_powers = False
 
-    def coefficients(self, rows: Array, noise: Array | None = None) -> Array:
-        """Return c, (N, k, J). Add Σ_i α_i² Var(k_i), roughly, to ``noise``."""
-        widths = rows_of(self.frame.widths, rows)
-        s = widths**2 * self.normal
-        shrink = 1 / np.sqrt(1 + s)
-        ratios = s / (1 + s)
-        # Sums of powers convert to Hermite sums, cancelling little while ρ is small.
-        self._by_powers = ratios.max() < 0.05 and self.products.count < 1000
-
-        shape = len(rows), self.products.n_outputs, self._orders.shape[1]
-        sums: Array = np.zeros(shape, self.dtype)
-        for centres in blocks(self.frame.n_centres, self.block_size):
-            for part in blocks(len(rows), self.block_size / self.frame.n_centres):
-                base, arrays = self._factors(
-                    rows[part], centres, rows_of(widths, part), rows_of(shrink, part)
+def coefficients(
+    frame: Frame,
+    marginals: tuple[Marginal, ...],
+    terms: Products,
+    expand: Expand,
+    dtype: type = np.float64,
+) -> Array:
+    """Return c, (N, k, J). ``expand`` serves the axes that are not normal."""
+    kinds, normal, normal_orders, log_factorials = _layout(terms, marginals)
+    alpha, n_rows = frame.weights(dtype), len(frame.points)
+    n_arrays = int(terms.n_arrays) + sum(terms.orders)
+    size = max(1, min(_PASS, _WORKSPACE // n_arrays, n_rows * len(alpha)))
+    memory = aligned_empty((n_arrays * size,), dtype)
+    c: Array = np.zeros((n_rows, alpha.shape[1], len(terms.indices)), dtype)
+    for centres in blocks(len(alpha), size):
+        for rows in blocks(n_rows, size / len(alpha)):
+            d, rho = frame.locate(rows, centres, dtype)  # (r, N, n) and (N, n)
+            sigma = rows_of(frame.widths, rows).T
+            free = memory[: n_arrays * d[0].size].reshape(n_arrays, *d.shape[1:])
+            h: dict[int, Array] = {}
+            exponent, scales = rho, []
+            for marginal, order, axes in kinds:
+                out, free = free[: order * len(axes)], free[order * len(axes) :]
+                out = out.reshape(order, len(axes), *d.shape[1:])
+                own = (sigma, d) if len(kinds) == 1 else (sigma[axes], d[axes])
+                mean = (hermite if marginal.is_normal else expand)(marginal, *own, out)
+                h.update(zip(axes, out.swapaxes(0, 1)))
+                exponent = (
+                    mean.exponent if exponent is None else exponent + mean.exponent
                 )
-                weights = self.frame.weights_as(self.dtype)[centres]
-                if noise is not None:
-                    spread = self._spread(base, arrays, rows_of(ratios, part))
-                    noise[part] += (spread @ weights**2).astype(np.float64)
-                sums[part] += self.products.summed(*arrays, base, weights)
+                scales += [] if mean.scale is None else [mean.scale]
+            assert exponent is not None
+            means = np.exp(np.multiply(exponent, -0.5, out=exponent), out=exponent)
+            for scale in scales:
+                means *= scale
+            c[rows] += terms.summed(h, means, alpha[centres], free)
+    s = frame.widths[:, normal] ** 2
+    c *= hermite_scales(s, normal_orders, log_factorials)[:, None]
+    return c
 
-        if self._by_powers and s.any():
-            conversion = self.products.from_powers(tuple(self.normal.tolist()))
-            sums = (sums.reshape(-1, shape[2]) @ conversion).reshape(shape)
-        log_ratios = np.log(ratios, out=np.full(s.shape, -1e4), where=s > 0)
-        scale = np.exp((log_ratios @ self._orders - self._log_factorials) / 2)
-        sums *= (scale * shrink.prod(axis=1, keepdims=True))[:, None, :]
-        return sums
 
-    def _factors(
-        self, rows: Array, centres: slice, widths: Array, shrink: Array
-    ) -> tuple[Array, tuple[Array, Array]]:
-        """Return l, (N, n), and both groups' arrays with the h in their slots."""
-        offsets, residual = self.frame.locate(rows, centres, shrink, self.dtype)
-        left, right = self.products.groups
-        shape = left.size + right.size + 1, *offsets.shape[1:]
-        needed = shape[0] * shape[1] * shape[2]
-        if self._buffer.size < needed:
-            self._buffer = aligned_empty((needed,), self.dtype)
-        buffer = self._buffer[:needed].reshape(shape)
-        arrays, scratch = (buffer[: left.size], buffer[left.size : -1]), buffer[-1]
-        slots = {
-            axis: [array[slot] for slot in own]
-            for group, array in zip((left, right), arrays)
-            for axis, own in group.slots.items()
-        }
-
-        exponent = residual  # −2 log l
-        for axis in [axis for axis in slots if not self.normal[axis]]:
-            marginal = self.marginals[axis]
-            own = self._expand(
-                marginal, widths[:, axis], offsets[axis], slots.pop(axis)
-            )
-            exponent = own if exponent is None else np.add(exponent, own, out=own)
-            offsets[axis] = 0
-        base = np.einsum("ari,ari->ri", offsets, offsets)
-        if base.max() > _FAR**2:  # keep 0 × overflow out of the sums
-            np.clip(offsets, -_FAR, _FAR, out=offsets)
-        for axis, out in slots.items():
-            if self._by_powers:
-                powers(offsets[axis], out)
-            else:
-                hermite(offsets[axis], out, scratch)
-        if exponent is not None:
-            base += exponent
-        base *= -0.5
-        return np.exp(base, out=base), arrays
-
-    def _expand(
-        self, marginal: Marginal, widths: Array, offsets: Array, out: list[Array]
-    ) -> Array:
-        """Write h[1], h[2], ... of a non-normal axis, and return its −2 log F[0]."""
-        excess = by_gauss_rule(marginal, widths, offsets, out)
-        return offsets**2 - 2 * np.log1p(excess)
-
-    def _spread(self, base: Array, arrays: tuple[Array, Array], ratios: Array) -> Array:
-        """Return Var(k_i), times the roundings of its exponent squared, (N, n)."""
-        total = np.zeros_like(base)
-        for group, array in zip(self.products.groups, arrays):
-            for axis, slots in group.slots.items():
-                own = np.zeros_like(base) + ratios[:, axis, None] ** 2 / 2
-                scale = np.ones((len(ratios), 1))
-                for order, slot in enumerate(slots, start=1):
-                    if self.normal[axis]:
-                        scale = scale * np.sqrt(ratios[:, axis, None] / order)
-                    own += (scale * array[slot]) ** 2
-                total += own + total * own
-        roundings = 1 - np.log(base + 1e-300) / 4
-        return np.where(base > 0, total * (base * roundings) ** 2, 0)
+def _parts(mixture: Mixture, terms: Products) -> Iterator[tuple[slice, Mixture]]:
+    parts = blocks(mixture.n_rows, _KEPT / (terms.count * mixture.n_outputs))
+    return ((rows, mixture[rows] if len(parts) > 1 else mixture) for rows in parts)
 
 
 def series_moments(
-    mixture: Mixture,
-    rows: Array,
-    products: Products,
-    query: Query,
-    dtype: type,
-    measure_noise: bool,
-) -> tuple[Estimate, Array]:
-    """Return the truncated moments, and Σ_i α_i² Var(k_i) or a bound on it."""
-    parts = [Series(frame, mixture, products, dtype) for frame in mixture.frames]
-    result = Estimate.zeros(len(rows), mixture.n_outputs, query)
-    noise = np.zeros(result.mean.shape)
-    for part in blocks(len(rows), 2**17 / (products.count * mixture.n_outputs)):
-        measured = noise[part] if measure_noise else None
-        sums = parts[0].coefficients(rows[part], measured)
-        for other in parts[1:]:
-            sums += other.coefficients(rows[part], measured)
-        sums = sums.astype(np.float64, copy=False)
-        varying = sums[:, :, 1:]
-        result.mean[part] = sums[:, :, 0]
-        result.second[part] = query.pair(varying, varying, products.indices[1:])
-    if not measure_noise:
-        for frame in mixture.frames:  # Var(k_i) ≤ Σ_a s_a, as |∇k| ≤ 1
-            spread = np.sum(rows_of(frame.widths, rows) ** 2, axis=1, keepdims=True)
-            noise += np.minimum(spread, 1) * np.sum(frame.weights**2, axis=0)
-    return result, query.per_variance(noise)
+    mixture: Mixture, query: Query, dtype: type, terms: Products, accuracy: Array
+) -> Estimate:
+    """Sum these terms. The error is theirs alone, without what was left out.
+
+    Integrating over the axes that are not normal may change f by ``accuracy``.
+    """
+    n_others = np.count_nonzero(~mixture.normal)
+    sums = sum(frame.expansion.weight_sums for frame in mixture.frames)
+    reach = n_others * np.sqrt(query.per_variance(np.square(sums)))
+    per_bump = float(np.min(accuracy / reach, initial=1, where=reach > 0))
+    expand = partial(by_gauss_rule, accuracy=per_bump)
+
+    result = Estimate.zeros(mixture.n_rows, mixture.n_outputs, query)
+    for rows, part in _parts(mixture, terms):
+        each = [
+            coefficients(f, part.marginals, terms, expand, dtype) for f in part.frames
+        ]
+        c = sum(each[1:], each[0]).astype(np.float64, copy=False)
+        result.mean[rows] = c[:, :, 0]
+        result.second[rows] = query.pair(c[:, :, 1:], c[:, :, 1:], terms.indices[1:])
+
+    variances, eps = query.variances(result.second), float(np.finfo(dtype).eps) / 2
+    noise = query.per_variance(sum(map(_noise_bound, mixture.frames), np.zeros(())))
+    result.error[:] = mixture.rounding_error(variances, noise, eps)
+    # That bound is free but pessimistic; look closer where it matters.
+    doubtful = np.flatnonzero(relative_error(result.error, variances) > query.rtol / 8)
+    if doubtful.size:
+        part = mixture[doubtful]
+        noise = query.per_variance(sum(map(_noise, part.frames), np.zeros(())))
+        result.error[doubtful] = part.rounding_error(variances[doubtful], noise, eps)
+    result.error += 2 * per_bump * reach * np.sqrt(variances)
+    return result
 
 
-def series_cost(mixture: Mixture, products: Products) -> float:
-    """Estimate the nanoseconds per row."""
-    if products.n_arrays > 2**15 or products.count * mixture.n_outputs > 2**22:
-        return np.inf
-    per_centre = 2 + 0.3 * products.n_arrays + 0.06 * products.count * mixture.n_outputs
-    for marginal, order in zip(mixture.marginals, products.orders):
-        per_centre += 1 + order * (0.3 if marginal.is_normal else 1.6)
-    return mixture.n_centres * per_centre + 20 * products.count
+def _noise_bound(frame: Frame) -> Array:
+    """Bound Σ_i α_i² Var(k_i), (N or 1, k), by Var(k_i) ≤ Σ_a σ_a², as |∇k| ≤ 1."""
+    spread = np.minimum(np.einsum("na,na->n", frame.widths, frame.widths), 1)
+    alpha = frame.expansion.weights
+    return spread[:, None] * np.einsum("ik,ik->k", alpha, alpha)
+
+
+def _noise(frame: Frame) -> Array:
+    """Estimate the same as if all axes were normal, (N, k).
+
+    Each term is weighted by the squared roundings of its exponent.
+    """
+    squares, parts = frame.expansion.weights**2, []
+    for rows in blocks(len(frame.points), _PASS / len(squares)):
+        d, rho = frame.locate(rows, slice(None), np.float64)
+        s = rows_of(frame.widths, rows).T[:, :, None] ** 2
+        q = d**2 / (1 + 2 * s)
+        exponent = np.sum(q + np.log1p(2 * s) / 2, axis=0) + (0 if rho is None else rho)
+        spread = np.minimum(np.sum(s * (q + s / 2), axis=0), 1)  # Var(k) / E[k²]
+        parts.append((spread * np.exp(-exponent) * (1 + exponent / 8) ** 2) @ squares)
+    return np.concatenate(parts)
+
+
+def project(mixture: Mixture, degree: int) -> Array:
+    """Return one frame's first coefficients, for any width, as ``Term.project``."""
+    terms = products((degree,) * len(mixture.marginals), degree, mixture.n_outputs)
+    wanted = np.flatnonzero(terms.indices.sum(axis=1) <= degree)
+    places = monomials.position_of_exponents(terms.indices[wanted], degree)
+    found = (
+        coefficients(part.frames[0], part.marginals, terms, by_fitted_rule)
+        for _, part in _parts(mixture, terms)
+    )
+    return np.concatenate([c[:, :, wanted[np.argsort(places)]] for c in found])

@@ -9,70 +9,68 @@ for all rows. With w_i = α_i l_i, and r_i = α_i √L_ii,
 import numpy as np
 
 from ..._typing import Array
-from ..query import Estimate, Query, blocks
-from .geometry import Mixture, distance_factors
+from ..query import EPS, Estimate, Query, blocks
+from .expansion import distance_factors
+from .frame import Frame, Mixture
 
-_BLOCK = 2**22  # numbers in r
+BLOCK = 2**22  # numbers in r
 _PASS = 2**14
-_TILE = 512
+_TILE = 256
 
 
-def is_shared(mixture: Mixture) -> bool:
-    frame = mixture.frames[0]
-    return len(frame.widths) == len(frame.directions) == 1
+def shared_moments(mixture: Mixture, query: Query, dtype: type) -> Estimate:
+    frame, alpha = mixture.frames[0], mixture.frames[0].weights(dtype)
+    (n, k), s = alpha.shape, frame.widths[0] ** 2
+    centres = frame.expansion.scaled_centres @ frame.directions[0].T  # (n, r)
+    a = centres * np.sqrt(s / (1 + 2 * s))
+    left, right = distance_factors(a, a)
 
-
-def shared_moments(
-    mixture: Mixture, rows: Array, query: Query
-) -> tuple[Estimate, Array]:
-    """Return the moments, and the magnitude of the terms that made them."""
-    frame = mixture.frames[0]
-    n, k = frame.weights.shape
-    s = frame.widths[0] ** 2
-    along = frame.expansion.scaled_centres @ frame.directions[0].T
-    left, right = distance_factors(along * np.sqrt(s / (1 + 2 * s)))
-
-    result = Estimate.zeros(len(rows), k, query)
+    result = Estimate.zeros(mixture.n_rows, k, query)
     noise = np.zeros(result.mean.shape)
-    for part in blocks(len(rows), _BLOCK / (n * k)):
-        rms, log_ratios = _roots(mixture, rows[part])
-        excess = -np.expm1(log_ratios)
-        r = rms[:, None, :] * frame.weights.T  # (N, k, n)
+    for rows in blocks(mixture.n_rows, BLOCK / (n * k)):
+        r, result.mean[rows], gap, noise[rows] = _roots(frame[rows], centres, a)
         flat = r.reshape(-1, n)
-        half = np.zeros((len(r), *query.shape(k)))
+        half = query.pair(gap[:, :, None], (result.mean[rows] + gap / 2)[:, :, None])
         for j in blocks(n, _TILE):
-            summed = np.zeros((len(flat), j.stop - j.start))
-            for i in blocks(j.start, 4 * _TILE):
-                summed += flat[:, i] @ np.expm1(left[i] @ right[j].T)
-            summed += flat[:, j] @ (np.expm1(left[j] @ right[j].T) / 2)
-            half += query.pair(summed.reshape(len(r), k, -1), r[:, :, j])
-        total, gap = r.sum(axis=2), (rms * excess) @ frame.weights
-        half += query.pair(gap[:, :, None], (total - gap / 2)[:, :, None])
-        result.mean[part] = (rms * np.exp(log_ratios)) @ frame.weights
-        result.second[part] = query.symmetrised(half)
-        noise[part] = (rms**2 * (excess - 2 * left[:, -2])) @ frame.weights**2
-    return result, query.per_variance(noise)
+            E = left[: j.stop] @ right[j].T
+            np.expm1(E, out=E)
+            E[j] /= 2  # the diagonal block is met twice
+            summed = (flat[:, : j.stop] @ E).reshape(len(r), k, -1)
+            half += query.pair(summed, r[:, :, j])
+        result.second[rows] = query.symmetrised(half)
+    variances, noise = query.variances(result.second), query.per_variance(noise)
+    result.error[:] = mixture.pair_rounding_error(variances, noise, EPS)
+    # Squared distances from matrix products round with the squared coordinates.
+    far = frame.expansion.radius**2 / mixture.roundings
+    result.error += mixture.rounding_error(variances, noise, EPS * far)
+    return result
 
 
-def _roots(mixture: Mixture, rows: Array) -> tuple[Array, Array]:
-    """Return √L_ii and log(l_i / √L_ii), each (N, n)."""
-    frame = mixture.frames[0]
-    s = frame.widths[0] ** 2
-    rates = -np.array([np.ones(len(s)), s / (1 + s)]) / (2 * (1 + 2 * s))
+def _roots(frame: Frame, centres: Array, a: Array) -> tuple[Array, ...]:
+    """Return r, (N, k, n), and Σ w, Σ r − Σ w and the size of the terms, (N, k)."""
+    alpha, s = frame.expansion.weights, frame.widths[0] ** 2
+    points = frame.scaled_points @ frame.directions[0].T
+    # log √L_ii and log(l_i / √L_ii) are constants, less half a squared distance.
+    metrics = np.sqrt([1 / (1 + 2 * s), s / ((1 + s) * (1 + 2 * s))])
     constants = -np.log1p([2 * s, s**2 / (1 + 2 * s)]).sum(axis=1) / 4
-    logs = np.empty((2, len(rows), frame.n_centres))
-    for part in blocks(len(rows), _PASS / frame.n_centres):
-        offsets, residual = frame.locate(rows[part], slice(None), None, np.float64)
-        offsets *= offsets
-        logs[:, part] = np.tensordot(rates, offsets, 1) + constants[:, None, None]
-        if residual is not None:
-            logs[0, part] -= residual / 2
-    return np.exp(logs[0]), logs[1]
+    factors = [distance_factors(points * m, centres * m) for m in metrics]
+    lengths, squares = np.einsum("ia,ia->i", a, a), alpha**2
 
-
-def shared_cost(mixture: Mixture, n_rows: int) -> float:
-    """Estimate the nanoseconds per row."""
-    n, k = mixture.n_centres, mixture.n_outputs
-    sharing = max(1, min(n_rows, _BLOCK / (n * k)))
-    per_pair = 0.035 * k + (2 + 0.04 * len(mixture.marginals)) / sharing
-    return 2e5 / sharing + n * (8 + 2 * len(mixture.marginals)) + per_pair * n**2 / 2
+    r = np.empty((len(points), *alpha.T.shape))
+    mean, gap, noise = np.empty((3, *r.shape[:2]))
+    for rows in blocks(len(points), _PASS / len(alpha)):
+        log_rms, log_ratio = (
+            left[rows] @ right.T + constant
+            for (left, right), constant in zip(factors, constants)
+        )
+        if not frame.is_complete:
+            _, rho = frame.locate(rows, slice(None), np.float64)
+            assert rho is not None
+            log_rms -= rho / 2
+        rms, excess = np.exp(log_rms), -np.expm1(log_ratio)
+        np.multiply(rms[:, None, :], alpha.T, out=r[rows])
+        gap[rows] = (rms * excess) @ alpha
+        is_wide = excess.max() > 0.5  # then Σ r − gap would cancel
+        mean[rows] = (rms * (np.exp(log_ratio) if is_wide else 1 - excess)) @ alpha
+        noise[rows] = (rms**2 * (excess + lengths)) @ squares
+    return r, mean, gap, noise

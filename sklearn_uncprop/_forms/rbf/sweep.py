@@ -16,28 +16,25 @@ from ..._typing import Array
 from ..query import EPS, Estimate, Query
 from .axis_factor import axis_factor
 from .bumps import Bumps
-from .geometry import Mixture
+from .frame import Mixture
 
 _MAX_NUMBERS = 2**24
 _ACCURACY = 1e-24
 
 
-def sweep_moments(mixture: Mixture, row: int, query: Query) -> tuple[Estimate, Array]:
-    """Return the moments of one row, and Σ_i α_i² Var(k_i); NaN if too large."""
-    bumps = Bumps.of(mixture, row, query, np.float64)
-    result = Estimate.zeros(1, mixture.n_outputs, query)
+def sweep_moments(
+    mixture: Mixture, bumps: Bumps, query: Query, dtype: type
+) -> Estimate | None:
+    """Return the moments of one row, or None if the square root is too large."""
     n = len(bumps.weights)
-    if not n:
-        return result, np.zeros(result.error.shape)
     axes = [
         axis_factor(marginal, widths, offsets, _ACCURACY)
         for marginal, widths, offsets in zip(
             mixture.marginals, bumps.widths, bumps.offsets
         )
     ]
-    too_large = result, np.full(result.error.shape, np.nan)
     if not all(axis.is_centred for axis in axes):
-        return too_large
+        return None
     scale = np.exp(bumps.log_scale + sum(axis.log_rms for axis in axes))
     weights = bumps.weights * scale[:, None]
     roots = [np.column_stack([axis.mean, _compressed(axis.factor)]) for axis in axes]
@@ -48,16 +45,17 @@ def sweep_moments(mixture: Mixture, row: int, query: Query) -> tuple[Estimate, A
         if state.shape[1] > n + 1:
             state = np.column_stack([state[:, 0], _compressed(state[:, 1:])])
         if state.size * root.shape[1] > _MAX_NUMBERS:
-            return too_large
+            return None
         state = (state[:, :, None] * root[:, None, :]).reshape(n, -1)
     if mixture.n_outputs * state.shape[1] * roots[-1].shape[1] > _MAX_NUMBERS:
-        return too_large
+        return None
     sums = np.array([(state.T @ (w[:, None] * roots[-1])).ravel() for w in weights.T])
 
-    varying = sums[None, :, 1:]
-    result.mean[0], result.second[:] = sums[:, 0], query.pair(varying, varying)
+    second = query.pair(sums[None, :, 1:], sums[None, :, 1:])
     spread = np.minimum(sum(axis.variance() for axis in axes), 1)
-    return result, (spread @ query.per_variance(weights**2))[None]
+    noise = spread @ query.per_variance(weights**2)
+    error = mixture.rounding_error(query.variances(second), noise, EPS)
+    return Estimate(sums[None, :, 0], second, error)
 
 
 def _compressed(root: Array) -> Array:
@@ -69,16 +67,3 @@ def _compressed(root: Array) -> Array:
     triangle, order = linalg.qr(root.T / sizes, mode="r", pivoting=True)
     rank = np.count_nonzero(np.abs(np.diag(triangle)) > 8 * EPS)
     return triangle[:rank].T[np.argsort(order)] * sizes[:, None]
-
-
-def sweep_cost(mixture: Mixture, widths: Array) -> float:
-    """Estimate the nanoseconds per row."""
-    n, columns, cost = mixture.n_centres, 1.0, 0.0
-    ranks = np.sort(np.minimum(6 + 30 * widths, min(n, 50))).tolist()
-    for rank in ranks[:-1]:
-        if columns > n:
-            cost += 0.1 * n**2 * (columns + 4 * n)
-        columns = min(columns, n) * rank
-    nodes = np.minimum(20 + 200 * widths, 1000)
-    factorising = np.sum(4e5 + n * nodes * (20 + 0.2 * np.minimum(nodes, n)))
-    return cost + factorising + n * columns * (2 + 0.05 * ranks[-1] * mixture.n_outputs)

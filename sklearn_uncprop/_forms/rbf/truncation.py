@@ -6,6 +6,18 @@ For f of norm ‖f‖ in the kernel's Hilbert space, a coefficient obeys
 
 wherever the mean lies, with s = σ² and z' an independent copy of z. Each t_a sums
 to 1, so the dropped variance is at most ‖f‖² times a tail probability.
+
+With many axes that is far too careful, as no f is the worst for all J at once. On
+normal axes c_J = σ^J E[∂^J f] / √J!, and the Gram matrix of the ∂^J / √J! with |J| = j
+has the largest eigenvalue C(r/2 + j − 1, ⌊j/2⌋). So all of order j obeys
+
+    Σ_{|J|=j} c_J² ≤ ‖f‖² (max s)^j C(r/2 + j − 1, ⌊j/2⌋).
+
+Among the J with no axis twice, the Gram matrix is the identity, and the factor C goes.
+That often spares the terms in three different axes, which are most of order 3.
+
+For other shapes c_J² gains the factor Π_a (b_0 ⋯ b_{J_a−1})² / J_a!, with b from the
+polynomials' recurrence. That holds to leading order in s, and a margin of 4 is kept.
 """
 
 import math
@@ -17,9 +29,9 @@ from scipy import special
 
 from ..._marginals import Marginal
 from ..._typing import Array
+from .axis_series import MAX_REACH, rule_for
 
 MAX_ORDER = 120  # beyond it, unnormalised Hermite polynomials overflow
-_MAX_REACH = 6  # length scales that a non-normal axis may span, for the same reason
 _STEPS_PER_OCTAVE = 8
 
 
@@ -27,6 +39,7 @@ class Truncation(NamedTuple):
     orders: tuple[int, ...]  # the highest order on each axis
     total: int  # the highest sum of orders
     dropped: float  # the dropped variance is at most this times ‖f‖²
+    needs_triples: bool  # if not, total is 3, and three different axes may be left out
 
 
 def truncate(
@@ -37,38 +50,88 @@ def truncate(
         return None
     # Rounding both to a grid, on the safe side, lets most calls reuse a result.
     steps = np.ceil(_STEPS_PER_OCTAVE * np.log2(np.maximum(widths, 1e-200)))
-    octave = math.floor(math.log2(min(target, 1e-12)))
-    return _truncate(marginals, tuple(steps.tolist()), octave)
+    level = math.floor(_STEPS_PER_OCTAVE / 2 * math.log2(target)) * 2
+    return _truncate(marginals, tuple(steps.tolist()), level)
 
 
 @lru_cache(maxsize=1024)
 def _truncate(
-    marginals: tuple[Marginal, ...], steps: tuple[float, ...], octave: int
+    marginals: tuple[Marginal, ...], steps: tuple[float, ...], level: int
 ) -> Truncation | None:
-    target = 2.0**octave
+    target = 2 ** (level / _STEPS_PER_OCTAVE)
     widths = [2 ** (step / _STEPS_PER_OCTAVE) for step in steps]
     tails = np.array([_tail(*axis) for axis in zip(marginals, widths)])
-    combined = tails[0]
-    for tail in tails[1:]:  # P(A + B ≥ j) = P(A ≥ j) + Σ_{i<j} P(A = i) P(B ≥ j − i)
-        shifted = np.convolve(-np.diff(combined), tail[1:])[: MAX_ORDER + 1]
-        combined = combined + np.r_[0, shifted]
-
-    # A Gauss rule with order + 1 nodes errs by about as much again as the tail.
-    safety = 1 if all(marginal.is_normal for marginal in marginals) else 4
+    combined, safety = _whole_tail(marginals, widths)
     axis_fits = safety * tails[:, 1:] <= target / (8 * len(tails))
     total_fits = safety * combined[1:] <= target * 7 / 8
     if not (axis_fits[:, -1].all() and total_fits[-1]):
         return None
     total, orders = int(total_fits.argmax()), axis_fits.argmax(axis=1)
-    dropped = combined[total + 1] + tails[np.arange(len(tails)), orders + 1].sum()
-    for marginal, width, order in zip(marginals, widths, orders):
+    own = tails[np.arange(len(tails)), orders + 1]
+    dropped = safety * (combined[total + 1] + own[orders < total].sum())
+    for marginal, width, order in zip(marginals, widths, np.minimum(orders, total)):
         if marginal.is_normal:
             continue
-        if width * np.abs(marginal.gauss_rule(order + 1)[0]).max() > _MAX_REACH:
+        if width * np.abs(rule_for(marginal, order)[0]).max() > MAX_REACH:
             return None
-    return Truncation(
-        tuple(np.minimum(orders, total).tolist()), total, safety * dropped
-    )
+    triples = _triples(marginals, widths) if total == 3 else np.inf
+    needs_triples = dropped + triples > target
+    dropped += 0 if needs_triples else triples
+    kept = tuple(np.minimum(orders, total).tolist())
+    return Truncation(kept, total, dropped, needs_triples)
+
+
+def dropped_by_degree(marginals: tuple[Marginal, ...], widths: Array) -> Array:
+    """Bound what a series drops if it has all of the degrees up to 0 ... MAX_ORDER."""
+    steps = np.ceil(_STEPS_PER_OCTAVE * np.log2(np.maximum(widths, 1e-200)))
+    tail, safety = _whole_tail(marginals, (2 ** (steps / _STEPS_PER_OCTAVE)).tolist())
+    return safety * tail[1:]
+
+
+def _whole_tail(
+    marginals: tuple[Marginal, ...], widths: list[float]
+) -> tuple[Array, int]:
+    """Bound the orders from j on, over all axes; and give the margin for that."""
+    combined, *others = (_tail(*axis) for axis in zip(marginals, widths))
+    for tail in others:  # P(A + B ≥ j) = P(A ≥ j) + Σ_{i<j} P(A = i) P(B ≥ j − i)
+        shifted = np.convolve(-np.diff(combined), tail[1:])[: MAX_ORDER + 1]
+        combined = combined + np.r_[0, shifted]
+    safety = 1 if all(marginal.is_normal for marginal in marginals) else 4
+    return _with_whole_orders(combined, marginals, widths), safety
+
+
+def _triples(marginals: tuple[Marginal, ...], widths: list[float]) -> float:
+    """Bound the terms of order 3 in three different axes."""
+    s = np.square(widths)
+    # On a skewed axis the first order is not quite orthogonal to the mean.
+    skews = np.array([np.sum(m.recurrence[0][1:2]) for m in marginals])
+    return float(np.sort(s)[-3:].prod() * np.exp(min(s @ skews**2, 700)))
+
+
+def _with_whole_orders(
+    tail: Array, marginals: tuple[Marginal, ...], widths: list[float]
+) -> Array:
+    """Tighten a bound on the orders from j on, by the bound on each whole order."""
+    j = np.arange(1, MAX_ORDER + 1)
+    s = np.max([w**2 * _growth(m) for m, w in zip(marginals, widths)], axis=0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        orders = s**j * special.binom(len(widths) / 2 + j - 1, j // 2)
+    bounds = tail.tolist()
+    for i, order in reversed(list(enumerate(orders.tolist(), start=1))):
+        bounds[i] = min(bounds[i], order + bounds[i + 1])
+    return np.array(bounds)
+
+
+@lru_cache(maxsize=32)
+def _growth(marginal: Marginal) -> Array:
+    """Bound the factor for a shape, per order, in the orders up to 1 ... MAX_ORDER."""
+    if marginal.is_normal:
+        return np.ones(MAX_ORDER)
+    b, growth = marginal.recurrence[1], np.full(MAX_ORDER, np.inf)
+    j = np.arange(1, len(b) + 1)
+    with np.errstate(divide="ignore"):
+        growth[: len(b)] = np.exp(np.cumsum(np.log(b**2 / j)) / j)
+    return np.maximum.accumulate(growth)
 
 
 @lru_cache(maxsize=1024)

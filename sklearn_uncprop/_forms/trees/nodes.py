@@ -1,6 +1,6 @@
 """The nodes of all trees of an ensemble, in flat arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +23,23 @@ class Nodes:
     is_single: bool
     #: For each node its row of ``left_categories``, or -1 for a numerical split.
     category_row: Array | None = None
-    left_categories: Array | None = None  # (splits, 256)
+    left_categories: Array | None = (
+        None  # (splits, codes); the last stands for any other
+    )
+    #: For each node a value that counts as missing, or NaN.
+    marker: Array | None = None
+
+    def in_turns(self, n_outputs: int) -> "Nodes":
+        """Let tree i, of one output, add to output i mod ``n_outputs``."""
+        sizes = np.diff(self.roots, append=len(self.value))
+        outputs = (np.arange(len(sizes)) % n_outputs).repeat(sizes)
+        return replace(self, value=self.value * np.eye(n_outputs)[outputs])
+
+    @property
+    def categorical_features(self) -> Array:
+        if self.category_row is None:
+            return self.feature[:0]
+        return self.feature[self.category_row >= 0]
 
     def goes_left(self, nodes: Array, x: Array) -> Array:
         """Route exact values."""
@@ -31,10 +47,13 @@ class Nodes:
             seen = x.astype(np.float32) if self.is_single else x
         left = seen <= self.threshold[nodes]
         missing = np.isnan(x)
+        if self.marker is not None:
+            missing |= seen == self.marker[nodes]
         if self.category_row is not None and self.left_categories is not None:
             rows = self.category_row[nodes]
             at = np.flatnonzero((rows >= 0) & ~missing)
-            left[at] = self.left_categories[rows[at], x[at].astype(np.intp)]
+            codes = x[at].clip(-1, self.left_categories.shape[1] - 1).astype(np.intp)
+            left[at] = self.left_categories[rows[at], codes]
         return np.where(missing, self.missing_left[nodes], left)
 
     def boundary(self, nodes: Array) -> Array:
@@ -45,7 +64,9 @@ class Nodes:
         # It lies half-way from the last float32 that goes left to the next one.
         last = threshold.astype(np.float32)
         last = np.where(last > threshold, np.nextafter(last, np.float32(-np.inf)), last)
-        return (last.astype(np.float64) + np.nextafter(last, np.float32(np.inf))) / 2
+        with np.errstate(over="ignore"):
+            following = np.nextafter(last, np.float32(np.inf))
+        return (last.astype(np.float64) + following) / 2
 
     def leaves_of(self, points: Array) -> Array:
         """Route exact points through all trees, (N, trees)."""

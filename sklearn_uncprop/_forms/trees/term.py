@@ -1,26 +1,25 @@
 """A tree ensemble as a term of a form."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, replace
+from functools import partial, reduce
 from operator import add
 
 import numpy as np
 
-from ..._errors import UnsupportedModelError, unsupported
+from ..._errors import RowError, UnsupportedModelError, unsupported
 from ..._inputs import Axes
 from ..._inputs.uncertainty import rows_of
-from ..._typing import Array
+from ..._typing import Array, Rows
 from ..form import Term, dense
-from ..query import Estimate, Query
+from ..query import FULL_PRECISION, Estimate, Query
 from .boxes import Boxes
 from .nodes import Nodes
-from .reach import Edges, TooManyLeaves, find_reach
+from .reach import AtAtoms, Edges, TooManyLeaves, find_reach
 
 #: The most leaves within one row's reach, times the uncertain features.
 MAX_REACH = 250_000
-_TOLERANCE = 1e-10
-_LEAST = 1e-22  # the probability below which a branch is first left out
+_LEAST = 1e-22  # at full precision, less likely branches are first left out
 _BATCH = 100_000  # leaves times features found in one walk
 
 
@@ -29,17 +28,22 @@ class TreeTerm(Term):
     """The sum of the trees; ``weights`` maps the trees' outputs to the form's."""
 
     nodes: Nodes
-    first_row: int  # for messages
+    #: For discrete inputs, with the numbers by which it knows this term's rows.
+    at_atoms: tuple[AtAtoms, Array] | None = None
 
-    def at_mean(self) -> Array:
-        leaves = self.nodes.leaves_of(self.points)
+    def __getitem__(self, rows: Rows) -> "TreeTerm":
+        at_atoms = self.at_atoms and (self.at_atoms[0], self.at_atoms[1][rows])
+        return replace(self, points=self.points[rows], at_atoms=at_atoms)
+
+    def __call__(self, points: Array) -> Array:
+        leaves = self.nodes.leaves_of(points)
         return self.nodes.value[leaves].sum(axis=1) @ self.weights
 
     def gradient(self) -> Array:
         raise UnsupportedModelError(
             f"{self.source} is constant between its splits, so it has no sensitivity "
-            "coefficients and no budget. To see an input's effect, call "
-            "predict_moments with only that input uncertain."
+            'coefficients and no budget. With method="auto", it gets one of Sobol '
+            "indices alone."
         )
 
     @classmethod
@@ -47,22 +51,22 @@ class TreeTerm(Term):
         cls, terms: Sequence["TreeTerm"], axes: Axes, query: Query
     ) -> Estimate:
         result = Estimate.zeros(len(terms[0].points), terms[0].weights.shape[1], query)
-        least = np.full(len(result.mean), _LEAST)
-        rows, tolerance = np.arange(len(least)), _TOLERANCE * query.strictness
-        for pruning in (tolerance / 20, 0.0):
+        # Only a first guess: the bound on what is left out decides.
+        first = _LEAST * max(1, query.rtol / FULL_PRECISION) ** 2
+        least = np.full(len(result.mean), first)
+        rows, tolerance = np.arange(len(least)), query.rtol / 2
+        for pruning in (0.8 * tolerance, 0.4 * tolerance, 0.0):
             missed = []
             for row, boxes in _boxes_by_row(terms, axes, rows, least):
-                boxes = boxes.pruned(pruning)
-                result.mean[row], result.second[row], rounding = boxes.moments()
-                truncation = boxes.truncation_error()
-                result.error[row] = rounding + truncation
-                allowed = tolerance * np.maximum(
-                    result.second[row].diagonal(), rounding
-                )
-                if (truncation > allowed).any():  # the variance is tiny: look further
-                    needed = allowed / (2 * boxes.span**2 + 1e-300)
-                    least[row] = min(_LEAST, needed[boxes.span > 0].min() / 1e4)
+                whole, avoidable = boxes.moments(pruning)
+                var, rounding = whole.second[0].diagonal(), whole.error[0] - avoidable
+                allowed = tolerance * np.maximum(var, rounding)
+                if pruning and (avoidable > allowed).any():
+                    least[row] = _look_further(least[row], allowed, boxes.span)
                     missed.append(row)
+                else:
+                    conditional = partial(_conditional, boxes, pruning)
+                    result[row : row + 1] = query.from_conditional(whole, conditional)
             rows = np.array(missed, dtype=np.intp)
         return result
 
@@ -79,13 +83,31 @@ class TreeTerm(Term):
                 f"{self.source} has no exact method for inputs that are correlated, or "
                 "that an earlier step such as PCA has mixed"
             )
+        if self.nodes.marker is not None and any(m.is_discrete for m in axes.marginals):
+            raise unsupported(
+                f"{self.source} takes a certain value as missing, and has no exact "
+                "method for discrete inputs, which may land on it"
+            )
         axis_of = np.abs(self.slope).argmax(axis=0)
         spreads = rows_of(axes.std, rows)[:, axis_of] * self.slope.sum(axis=0)
         spreads = np.broadcast_to(spreads, (len(rows), len(axis_of)))
         n_trees, weights = len(self.nodes.roots), dense(self.weights)
         limit = 4 * MAX_REACH // len(self.slope) + n_trees * len(rows)
+
+        def at_atoms(some: Array, axis: int, z: Array) -> Array:
+            assert self.at_atoms is not None
+            features, numbers = self.at_atoms
+            return features(numbers[rows[some]], axis, z)
+
         reach = find_reach(
-            self.nodes, self.points[rows], axis_of, spreads, edges, least, limit
+            self.nodes,
+            self.points[rows],
+            axis_of,
+            spreads,
+            edges,
+            least,
+            limit,
+            at_atoms,
         )
 
         group, values = reach.row * n_trees + reach.tree, self.nodes.value[reach.node]
@@ -106,9 +128,22 @@ class TreeTerm(Term):
                 dropped,
                 ranges.sum(axis=0),
                 n_trees,
+                edges.whole,
             )
             for constant, own, dropped in zip(constants, parts, reach.dropped @ ranges)
         ]
+
+
+def _look_further(least: float, allowed: Array, span: Array) -> float:
+    """Return the least probability to follow, for a variance that proved tiny."""
+    needed = (allowed / (2 * span**2 + 1e-300))[span > 0].min() / 1e4
+    # No variance at all asks for every leaf, so the full precision's reach comes first.
+    return min(least, max(needed, _LEAST if least > _LEAST else 0))
+
+
+def _conditional(boxes: Boxes, tolerance: float, kept: Array) -> tuple[Array, Array]:
+    found, _ = boxes.given(kept).moments(tolerance)
+    return Query().variances(found.second), found.error
 
 
 def _boxes_by_row(
@@ -134,12 +169,14 @@ def _boxes_by_row(
             if len(boxes.values) * n_axes > MAX_REACH:
                 raise _too_wide(terms[0], row)
             yield row, boxes
-        largest = max(len(boxes.values) + boxes.n_trees for boxes in found)
+        largest = max(len(boxes.values) + boxes.overlap for boxes in found)
         rows, size = rows[len(batch) :], max(1, _BATCH // (largest * n_axes))
 
 
-def _too_wide(term: TreeTerm, row: int) -> UnsupportedModelError:
-    return unsupported(
-        f"Row {term.first_row + row} reaches too many leaves of {term.source}: leaves "
-        f"times uncertain features is past the limit of {MAX_REACH:,}"
+def _too_wide(term: TreeTerm, row: int) -> RowError:
+    return RowError(
+        row,
+        f"reaches too many leaves of {term.source}: leaves times uncertain features "
+        f"is past the limit of {MAX_REACH:,}",
+        is_refusal=True,
     )

@@ -1,0 +1,122 @@
+"""Moments of an expansion by conditioning on some axes; see ``conditioning``."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._errors import unsupported
+from ..._inputs import Axes
+from ..._inputs.uncertainty import rows_of
+from ..._typing import Array
+from .. import monomials
+from ..query import EPS, Estimate, Query, SobolQuery, blocks
+from .along import MAX_TERMS, by_recurrence
+from .conditioning import Rule
+
+if TYPE_CHECKING:
+    from .term import RBFTerm
+
+_AT_ONCE = 2**16  # rows × nodes × outputs
+_DEGREES = 3, 4, 6, 8, 11, 15, 20, 27, 36, 48
+_TOLERABLE = 1e-6  # of a variance, missing from the longest series
+
+
+def conditioned_moments(
+    terms: Sequence["RBFTerm"], axes: Axes, query: Query, fixed: Array
+) -> Estimate:
+    """``fixed``, (r,), marks the axes to condition on."""
+    squared_norm = query.per_variance(np.sum([t.expansion.norm for t in terms], 0) ** 2)
+    widths = np.max([term.widths(axes) for term in terms], axis=0)
+    marginals = [m for m, is_fixed in zip(axes.marginals, fixed) if is_fixed]
+    result = Estimate.zeros(len(terms[0].points), terms[0].weights.shape[1], query)
+    # A first guess at the variance as a share of ‖f‖²; then the least one found.
+    rows, share = np.arange(len(result.mean)), 1e-5 * min(float(widths.max()), 1) ** 2
+    for _ in range(2):
+        rule = Rule.of(
+            marginals, widths[fixed], query.rtol * share / 2, terms[0].source
+        )
+        for part in blocks(
+            len(rows), _AT_ONCE / (len(rule.weights) * result.mean.shape[1])
+        ):
+            own = rows[part]
+            result[own] = _by_rule(
+                [t[own] for t in terms], axes[own], query, fixed, rule
+            )
+        moves = rows_of(axes.std, rows).any(axis=1, keepdims=True)
+        bound, variances = (
+            rule.error * squared_norm * moves,
+            query.variances(result.second)[rows],
+        )
+        result.error[rows] += bound
+        if not (is_short := (bound > query.rtol * variances).any(axis=1)).any():
+            break
+        shares = variances[is_short] / (squared_norm + 1e-300)
+        rows, share = rows[is_short], max(shares[:, squared_norm > 0].min(), 1e-40)
+    return result
+
+
+def conditioned_shares(
+    terms: Sequence["RBFTerm"], axes: Axes, query: SobolQuery, fixed: Array
+) -> Estimate:
+    """Lengthen the series in all axes until its squares add up to the variance."""
+    whole = conditioned_moments(terms, axes, Query(query.rtol), fixed)
+    var = Query().variances(whole.second) * axes.std.any(axis=1, keepdims=True)
+    (n_rows, k), r = var.shape, len(fixed)
+    squared_norm = np.sum([t.expansion.norm for t in terms], 0) ** 2
+    least = (var / (squared_norm + 1e-300)).min(initial=1, where=var > 0)
+    result, gap = Estimate.zeros(n_rows, k, query), var.copy()
+    for degree in (d for d in _DEGREES if monomials.count(r, d) <= MAX_TERMS):
+        rows = np.flatnonzero((gap > query.rtol / 2 * var + whole.error).any(axis=1))
+        options = np.ones(r, dtype=bool), degree, query.rtol / 2 * least
+        for part in blocks(len(rows), 16 * _AT_ONCE / (k * monomials.count(r, degree))):
+            own = rows[part]
+            each = [by_recurrence(term[own], axes[own], *options) for term in terms]
+            c = np.sum([series[:, :, 1:] for series, _ in each], axis=0)
+            result.second[own] = query.pair(c, c, monomials.graded(r, degree)[1:])
+            gap[own] = np.abs(var[own] - result.second[own, 0])
+            result.error[own] = gap[own] + max(e for _, e in each) * squared_norm
+    if (gap > max(query.rtol, _TOLERABLE) * var + whole.error).any():
+        raise unsupported(
+            f"The Sobol indices of {terms[0].source} have no exact method for so many "
+            "or such wide errors, as some are not normal and are mixed with others"
+        )
+    result.second[:, 0] = var
+    return Estimate(whole.mean, result.second, np.maximum(result.error, whole.error))
+
+
+def _by_rule(
+    terms: Sequence["RBFTerm"], axes: Axes, query: Query, fixed: Array, rule: Rule
+) -> Estimate:
+    nodes, w = rule.nodes, rule.weights
+    n_rows, k = len(terms[0].points), terms[0].weights.shape[1]
+    moved = []
+    for term in terms:
+        points = term.points[:, None] + nodes @ axes.through(term.slope)[:, fixed]
+        moved.append(replace(term, points=points.reshape(n_rows * len(w), -1)))
+    if fixed.all():
+        inner = Estimate.zeros(n_rows * len(w), k, query)
+        inner.mean += sum(term(term.points) for term in moved)
+    else:
+        rest = axes.only(~fixed)[np.arange(n_rows).repeat(len(w))]
+        inner = type(terms[0]).evaluate(moved, rest, query)
+
+    def average(x: Array) -> Array:
+        return np.tensordot(x.reshape(n_rows, len(w), *x.shape[1:]), w, (1, 0))
+
+    mean = average(inner.mean)
+    gaps = (
+        inner.mean.reshape(n_rows, -1, k).transpose(0, 2, 1) - mean[:, :, None]
+    ) * w**0.5
+    second = average(inner.second) + query.pair(gaps, gaps)
+
+    # The means are subtracted, so their rounding counts, and that of the nodes.
+    noise = 4 * EPS * np.abs(mean)
+    for term in terms:
+        size = np.abs(term.points / term.length_scale).max(axis=1, keepdims=True)
+        scatter = np.linalg.norm(term.expansion.weights, axis=0)
+        noise += EPS * (4 * scatter + size * term.expansion.norm)
+    noise = np.sqrt(query.per_variance(noise**2)) * axes.std.any(axis=1, keepdims=True)
+    rounding = 2 * noise * np.sqrt(np.abs(query.variances(second))) + noise**2
+    return Estimate(mean, second, average(inner.error) + rounding)

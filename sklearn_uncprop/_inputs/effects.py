@@ -1,0 +1,183 @@
+"""From the description of one effect to a cause."""
+
+import math
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._containers import is_series
+from .._marginals import NORMAL, UNIFORM, as_marginal
+from .._typing import Array
+from .alignment import as_floats, in_row_order, per_entry
+from .cause import Cause, for_effect
+from .distributions import check_agreement
+from .effect_units import for_fractions, times_unit, units_in
+from .groups import read_groups
+from .quantities import split_units
+from .spreads import LARGEST, half_width_of, missing_means, read_spread
+from .table import Table, labelled
+
+_ARGUMENTS = {"std": "X_std", "half_width": "half_width", "cov": "X_cov"}
+
+
+def parse_effect(
+    table: Table,
+    name: str,
+    *,
+    std: Any = None,
+    half_width: Any = None,
+    cov: Any = None,
+    dist: Any = None,
+    relative: bool = False,
+    sensitivity: Any = None,
+    shared: Any = False,
+    dof: float | None = None,
+    check_input: bool = True,
+) -> Cause:
+    """Validate one effect against ``X_mean``. Errors name it."""
+    spreads = {"std": std, "half_width": half_width, "cov": cov}
+    kind, dof = check_effect(name, spreads, relative, dof)
+    try:
+        spread, groups = spreads[kind], _groups(shared, table)
+        if relative:
+            table = for_fractions(table, [spread, sensitivity])
+        if sensitivity is None:
+            cause = read_spread(
+                table, name, _ARGUMENTS[kind], spread, dist, check_input
+            )
+        else:
+            cause = _along(sensitivity, table, name, kind, spread, dist)
+        if groups is not None and cause.covariance and len(cause.covariance.matrix) > 1:
+            raise ValueError(
+                "A shared cov must be one matrix: one for each row does not say how "
+                "the rows' errors are related. For an error whose direction changes "
+                "from row to row, give std and sensitivity."
+            )
+        signed = _fraction_of_means(cause, table) if relative else cause.std
+        return replace(cause, std=signed, groups=groups, dof=dof)
+    except ValueError as error:
+        raise ValueError(for_effect(str(error), name)) from error.__cause__
+
+
+def check_effect(
+    name: Any, spreads: dict[str, Any], relative: Any, dof: Any
+) -> tuple[str, float]:
+    """Check what needs no ``X_mean``. Return the kind of spread, and the dof."""
+    if not isinstance(name, str) or not name:
+        raise ValueError(f"An effect's name must be some text. Got {name!r}.")
+    given = [kind for kind, value in spreads.items() if value is not None]
+    if len(given) != 1:
+        fault = (
+            "Give exactly one of std, half_width and cov; got "
+            f"{' and '.join(given) or 'none'}. Each source of error is its own effect."
+        )
+    elif not isinstance(relative, bool | np.bool_):
+        fault = (
+            f"relative must be True or False, with the fraction itself in {given[0]}. "
+            f"Got {relative!r}."
+        )
+    elif dof is not None and (
+        isinstance(dof, bool) or not isinstance(dof, Real) or not float(dof) > 0
+    ):
+        fault = (
+            "dof must be one positive number, such as n − 1 for n readings, or None "
+            f"for an uncertainty that is known well. Got {dof!r}."
+        )
+    else:
+        return given[0], math.inf if dof is None else float(dof)
+    raise ValueError(for_effect(fault, name))
+
+
+def _groups(shared: Any, table: Table) -> Array | None:
+    if isinstance(shared, bool | np.bool_):
+        return np.zeros(1, dtype=np.intp) if shared else None
+    if _is_by_feature(shared, table):
+        raise ValueError(
+            "shared says which rows have the same error, not which features. Make one "
+            "Effect for the shared features, and one for the others. If these are "
+            "labels of rows, write them as 0, 1, ..."
+        )
+    return read_groups(shared, table, "shared")[0]
+
+
+def _is_by_feature(shared: Any, table: Table) -> bool:
+    """With as many rows as entries, these would pass for labels of rows."""
+    if isinstance(shared, np.ndarray) and shared.shape == table.shape[1:]:
+        shared = shared.tolist()
+    if (
+        not isinstance(shared, list | tuple | dict)
+        or not 0 < len(shared) <= table.shape[1]
+    ):
+        return False
+    if all(isinstance(each, bool | np.bool_) for each in shared):
+        return len(shared) == table.shape[1]
+    return all(isinstance(each, str) and each in (table.names or ()) for each in shared)
+
+
+def _fraction_of_means(cause: Cause, table: Table) -> Array:
+    if not len(cause.columns):
+        return cause.std
+    means = table.numbers(cause.columns)
+    with np.errstate(over="ignore"):
+        std = cause.std * np.where(np.isfinite(means), means, 0.0)
+    _check_size(std, cause.columns, table, "The fraction times X_mean")
+    return std
+
+
+def _check_size(std: Array, columns: Array, table: Table, what: str) -> None:
+    for row, i in np.argwhere(~(np.abs(std) < LARGEST))[:1]:
+        raise ValueError(
+            f"{what} is {std[row, i]:g} for "
+            f"{table.entry(row, columns[i], len(std) > 1)}. It must be finite (below "
+            "1e150); use 0 for an exact value."
+        )
+
+
+def _along(
+    sensitivity: Any, table: Table, name: str, kind: str, spread: Any, dist: Any
+) -> Cause:
+    """Read the error sensitivity × one number."""
+    if kind == "cov":
+        raise ValueError(
+            "sensitivity multiplies one number, so give its std or half_width, not cov."
+        )
+    if isinstance(dist, list | tuple | dict | np.ndarray) or is_series(dist):
+        raise ValueError("With sensitivity, dist is one distribution, for one number.")
+    size = _one_number(spread, table, kind)
+    if units := units_in(spread):
+        sensitivity = times_unit(sensitivity, units, kind)
+    slopes, _ = per_entry(sensitivity, table, for_effect("sensitivity", name))
+    columns = slopes.any(axis=0).nonzero()[0]
+
+    default = UNIFORM if kind == "half_width" else NORMAL
+    marginal = default if dist is None else as_marginal(dist)
+    if kind == "half_width" and len(columns):
+        size = size / half_width_of(marginal, columns[0], table)
+    with np.errstate(over="ignore", invalid="ignore"):
+        std = size * slopes[:, columns]
+    if (missing := missing_means(table, columns)) is not None:
+        std = np.where(missing, 0.0, std)
+    _check_size(std, columns, table, f"{kind} times sensitivity")
+    check_agreement([dist] * table.shape[1], table, columns[:1], size, name)
+    marginals = (marginal,) * len(columns)
+    return Cause(name, columns, std, marginals, is_one_number=len(columns) > 1)
+
+
+def _one_number(spread: Any, table: Table, kind: str) -> Array:
+    """Return the spread of the number, (N or 1, 1), in its own unit."""
+    n_rows = table.shape[0]
+    form = f"With sensitivity, {kind} is a scalar or one value per row, ({n_rows},)."
+    if isinstance(spread, dict):
+        raise ValueError(f"{form} Name the features in sensitivity.")
+    bare, _ = split_units(in_row_order(labelled(spread), table, kind), kind)
+    size = as_floats(bare, kind)
+    if size.shape not in ((), (1,), (n_rows,)):
+        raise ValueError(f"{form} Its shape is {size.shape}.")
+    if (size < 0).any():
+        raise ValueError(
+            f"{kind} is {size[size < 0][0]:g}. It must not be negative; signs go in "
+            "sensitivity."
+        )
+    return size.reshape(-1, 1)

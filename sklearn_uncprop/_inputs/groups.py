@@ -1,0 +1,107 @@
+"""Read labels that put the rows of ``X_mean`` in groups."""
+
+import sys
+from collections.abc import Mapping, Set
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from .._containers import is_frame, is_instance, is_series, take_columns
+from .._typing import Array
+from .alignment import in_row_order
+from .labels import positions
+from .quantities import split_units
+from .table import Table, labelled
+
+
+def read_groups(labels: Any, table: Table, argument: str) -> tuple[Array, Array]:
+    """Return each row's group, (N,), as a position among the sorted distinct labels.
+
+    ``labels`` has one for each row, or names a column of ``X_mean``. The categories of
+    pandas, and a polars Enum, sort in the order that they were declared in.
+    """
+    n_rows = table.shape[0]
+    form = f"{argument} takes one label for each of the {n_rows} rows of X_mean"
+    # A bare number is not taken as a position: 0 and 1 may be meant as False and True.
+    if isinstance(labels, str) or (
+        np.isscalar(labels) and labels in (table.names or ())
+    ):
+        labels = named_column(labels, table, argument)
+    else:
+        labels = split_units(in_row_order(labelled(labels), table, argument), argument)[
+            0
+        ]
+    if not hasattr(labels, "__len__") or isinstance(labels, Mapping | Set):
+        got = type(labels).__name__ if hasattr(labels, "__len__") else repr(labels)
+        raise ValueError(f"{form}, or the name of one of its columns. Got {got}.")
+    shape = labels.shape if hasattr(labels, "shape") else (len(labels),)
+    if shape != (n_rows,):
+        raise ValueError(
+            f"{form}, but its shape is {shape}. To group by two keys, give "
+            "list(zip(first, second))."
+        )
+
+    try:
+        codes, distinct = _numbered(labels)
+    except TypeError as error:
+        raise ValueError(
+            f"{argument} has labels that cannot be sorted ({error}). Use labels of one "
+            "kind: numbers, text or dates."
+        ) from error
+    for row in np.flatnonzero(codes < 0)[:1]:
+        raise ValueError(
+            f"{argument} has no label for row {row}. Drop such rows, or label them; a "
+            "row that belongs with no other needs a label of its own."
+        )
+    return codes, distinct
+
+
+def named_column(name: Any, table: Table, argument: str) -> Any:
+    found = positions([name], table, argument, strict=True)
+    assert found is not None
+    column = take_columns(table.data, found)
+    if is_instance(column, "pandas", "DataFrame"):
+        return column.iloc[:, 0]
+    if is_frame(column):
+        return nw.from_native(column, eager_only=True)[:, 0].to_native()
+    return (column if isinstance(column, np.ndarray) else column.toarray())[:, 0]
+
+
+def _numbered(labels: Any) -> tuple[Array, Array]:
+    """Return the codes, negative where a label is missing, and the distinct labels."""
+    if hasattr(labels, "factorize"):  # pandas
+        codes, distinct = sys.modules["pandas"].factorize(labels, sort=True)
+        return codes.astype(np.intp), np.asarray(distinct)
+    if is_instance(labels, "pyarrow", "Array"):
+        labels = sys.modules["pyarrow"].chunked_array([labels])
+    missing, key = np.zeros(len(labels), dtype=bool), None
+    if is_series(labels):
+        series = nw.from_native(labels, series_only=True)
+        missing, labels = series.is_null().to_numpy(), series.to_numpy()
+        if isinstance(series.dtype, nw.Enum):
+            key = list(series.dtype.categories).index
+    elif isinstance(labels, np.ma.MaskedArray):
+        missing = np.ma.getmaskarray(labels)
+    # Not asarray on a list, which turns NaN beside text into "nan".
+    values = np.asarray(labels) if hasattr(labels, "dtype") else _objects(labels)
+
+    if values.dtype != object:
+        distinct, codes = np.unique(values, return_inverse=True)
+        return np.where(missing | (values != values), -1, codes), distinct
+    present = sorted((x for x in set(values) if not _is_missing(x)), key=key)
+    code = {label: i for i, label in enumerate(present)}
+    codes = np.array([code.get(label, -1) for label in values], dtype=np.intp)
+    is_plain = len(set(map(type, present))) == 1 and np.isscalar(present[0])
+    distinct = np.array(present) if is_plain else _objects(present)
+    return np.where(missing, -1, codes), distinct
+
+
+def _objects(items: Any) -> Array:
+    return np.fromiter(items, dtype=object, count=len(items))
+
+
+def _is_missing(label: Any) -> bool:
+    if isinstance(label, tuple):
+        return any(map(_is_missing, label))
+    return label is None or type(label).__name__ == "NAType" or bool(label != label)

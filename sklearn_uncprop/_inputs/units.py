@@ -1,0 +1,148 @@
+"""Convert spreads, limits and covariances to the units of ``X_mean``."""
+
+import math
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from .._errors import user_stacklevel
+from .._typing import Array
+
+#: A spread is a difference: 1 °C is 1 K. A limit is a point: 1 °C is 274.15 K.
+Kind = Literal["difference", "point", "covariance"]
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A unit of either library. The same text means the same unit."""
+
+    text: str  # empty for a pure number
+    native: Any = field(compare=False)
+
+    def size_in(self, factors: Sequence["Unit"]) -> float:
+        """Return one step of this unit, in the product of the steps of ``factors``."""
+        raise NotImplementedError
+
+    def points_in(self, values: Array, target: "Unit") -> Array:
+        """Convert points on this unit's scale."""
+        raise NotImplementedError
+
+
+class AstropyUnit(Unit):
+    def size_in(self, factors: Sequence[Any]) -> float:
+        target = math.prod(factor.step() for factor in factors)
+        return abs(float((self.step() / target).to_value("")))
+
+    def step(self) -> Any:
+        units = sys.modules["astropy.units"]
+        kelvin = {"deg_C": 1.0 * units.K, "deg_F": 5 / 9 * units.K}
+        # A difference of AB magnitudes is in plain magnitudes.
+        unit = getattr(self.native, "function_unit", self.native)
+        return (unit.scale * units.one) * math.prod(
+            kelvin.get(str(base), 1.0 * base) ** power
+            for base, power in zip(unit.bases, unit.powers)
+        )
+
+    def points_in(self, values: Array, target: Unit) -> Array:
+        temperature = sys.modules["astropy.units"].temperature()
+        return self.native.to(target.native, values, equivalencies=temperature)
+
+
+class PintUnit(Unit):
+    """``native`` is the Quantity class, which belongs to the user's registry."""
+
+    @classmethod
+    def of(cls, quantity: Any) -> "PintUnit":
+        text = "" if not list(quantity.unit_items()) else f"{quantity.units:D}"
+        return cls(text, type(quantity))
+
+    def size_in(self, factors: Sequence[Unit]) -> float:
+        ratio, logarithms = self.native(1.0), 0
+        for unit, sign in [(self, 1), *((factor, -1) for factor in factors)]:
+            for name, power in self.native(1.0, unit.text).unit_items():
+                step, is_logarithm = self._step(name)
+                ratio = ratio * step ** (sign * power)
+                logarithms += is_logarithm * sign * power
+        if logarithms:
+            raise TypeError("only one of the units is logarithmic")
+        return float(ratio.m_as(""))
+
+    def _step(self, name: str) -> tuple[Any, bool]:
+        zero, one, two = (
+            self.native(x, name).to_root_units().m for x in (0.0, 1.0, 2.0)
+        )
+        if zero == 0:
+            return self.native(1.0, name), False
+        if math.isclose(two - one, one - zero):
+            return self.native(1.0, name) - self.native(0.0, name), False
+        return self.native(math.log(one / zero)), True
+
+    def points_in(self, values: Array, target: Unit) -> Array:
+        return self.native(values, self.text).m_as(target.text)
+
+
+def converted(
+    values: Array,
+    units: Array | None,
+    targets: Sequence[Unit | None] | None,
+    kind: Kind,
+    argument: str,
+    feature: Callable[[int], str],
+) -> Array:
+    """Convert (N or 1, m), or (N or 1, m, m) for a covariance, to the m ``targets``.
+
+    ``units`` broadcasts to ``values``. Plain numbers are in the target units already.
+    """
+    if units is None:
+        return values
+    goals = np.full(values.shape[-1], None) if targets is None else np.array(targets)
+    axes = (goals[:, None], goals) if kind == "covariance" else (goals,)
+    cases: dict[tuple[Unit | None, ...], int] = {}
+    number = np.vectorize(lambda *key: cases.setdefault(key, len(cases)), otypes=[int])
+    codes = np.broadcast_to(number(units, *axes), values.shape)
+    # An exact entry is exact in any unit.
+    counts = ~np.isnan(values) & ((values != 0) | (kind == "point"))
+
+    result, dropped = values.copy(), None
+    for (unit, *wanted), code in cases.items():
+        where = (codes == code) & counts
+        if unit is None or not where.any():
+            continue
+        columns = dict.fromkeys(np.argwhere(where)[0, 1:].tolist())
+        place = " and ".join(map(feature, columns))
+        factors = [factor for factor in wanted if factor is not None]
+        if not factors:
+            if unit.text and not dropped:
+                dropped = f"{argument} for {place} is in {unit.text}"
+            continue
+        try:
+            result[where] = _convert(values[where], unit, factors, kind)
+        except (TypeError, ValueError, AttributeError) as error:
+            goal = " times ".join(factor.text or "pure numbers" for factor in factors)
+            raise ValueError(
+                f"{argument} for {place} is in {unit.text or 'pure numbers'}, which "
+                f"cannot be converted to the units of X_mean, {goal} ({error}). Give "
+                "each entry in units of that kind, or as a plain number."
+            ) from error
+    if dropped:
+        warnings.warn(
+            f"{dropped}, but X_mean has no units there, so the number is used as it "
+            "stands. Give X_mean its units, or pass plain numbers in the same units.",
+            UserWarning,
+            stacklevel=user_stacklevel(),
+        )
+    return result
+
+
+def _convert(values: Array, unit: Unit, factors: list[Unit], kind: Kind) -> Array:
+    if any(type(factor) is not type(unit) for factor in factors):
+        raise TypeError("one is from astropy and the other from pint")
+    if factors == [unit]:
+        return values
+    if kind == "point":
+        return unit.points_in(values, factors[0])
+    return values * unit.size_in(factors)

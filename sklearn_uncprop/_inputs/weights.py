@@ -1,0 +1,64 @@
+"""Read the arguments that say which rows add up, and with what weights."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._containers import is_instance
+from .._typing import Array
+from .alignment import as_floats, in_row_order
+from .groups import named_column, read_groups
+from .table import Table, labelled
+
+
+class Weights(NamedTuple):
+    """Total g is the sum of a_i f_i over the rows i of group g."""
+
+    groups: Array  # (N,)
+    a: Array  # (N,)
+    labels: Any  # (G,), or None for one group of all rows
+
+
+def read_weights(by: Any, weights: Any, how: str, table: Table) -> Weights:
+    n_rows = table.shape[0]
+    if how not in ("mean", "sum"):
+        raise ValueError(f"how must be 'mean' or 'sum'. Got {how!r}.")
+    groups, labels = np.zeros(n_rows, dtype=np.intp), None
+    if by is not None:
+        groups, labels = read_groups(by, table, "by")
+        if is_instance(by, "pandas", "Series") or table.index is not None:
+            import pandas as pd
+
+            name = by if isinstance(by, str) else getattr(by, "name", None)
+            labels = pd.Index(labels, name=name, tupleize_cols=False)
+    a = np.ones(n_rows) if weights is None else _numbers(weights, table)
+    if how == "mean":
+        sums = np.bincount(groups, a)
+        for group in np.flatnonzero(
+            np.abs(sums) <= 1e-12 * np.bincount(groups, abs(a))
+        ):
+            where = "" if labels is None else f" of group {labels[group]!s}"
+            raise ValueError(
+                f"The weights{where} sum to zero, so they have no mean. For a "
+                "difference, pass how='sum'."
+            )
+        for row in np.flatnonzero(a < 0):
+            raise ValueError(
+                f"The weight of row {row} is negative. That needs how='sum'."
+            )
+        a = a / sums[groups]
+    return Weights(groups, a, labels)
+
+
+def _numbers(weights: Any, table: Table) -> Array:
+    if isinstance(weights, str):
+        weights = named_column(weights, table, "weights")
+    a = as_floats(in_row_order(labelled(weights), table, "weights"), "weights")
+    if a.shape != table.shape[:1]:
+        raise ValueError(
+            f"weights takes one number for each of the {table.shape[0]} rows of "
+            f"X_mean, but its shape is {a.shape}."
+        )
+    for row in np.flatnonzero(~np.isfinite(a)):
+        raise ValueError(f"The weight of row {row} is {a[row]}. Use 0 to leave it out.")
+    return a

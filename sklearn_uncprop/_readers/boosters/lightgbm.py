@@ -1,0 +1,85 @@
+"""LightGBM. A split sends x ≤ t left, in float64. The offset is in the first tree."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._errors import unsupported
+from ..._forms.form import Form
+from ..._typing import Array
+from ..reading import Reading
+from ..registry import DECISIONS, REGRESSORS, name_of
+from ..tree_ensembles import plus_trees
+from .shared import (
+    Split,
+    differs,
+    encoded,
+    in_one_output,
+    recoded,
+    refuse_objective,
+    verify_splits,
+    walked,
+)
+
+_ZERO = float(np.float32(1e-35))
+_IDENTITY = {
+    "regression",
+    "regression_l1",
+    "huber",
+    "fair",
+    "quantile",
+    "mape",
+    "custom",
+}
+
+
+@REGRESSORS.register("lightgbm.sklearn", "LGBMRegressor")
+@DECISIONS.register("lightgbm.sklearn", "LGBMClassifier")
+def read_lightgbm(model: Any, form: Form, reading: Reading) -> Form:
+    export = (
+        model.booster_.dump_model()
+    )  # it ends at the best iteration, as predict does
+    objective, is_raw = export.get("objective", "custom"), reading.method != "predict"
+    if not is_raw and objective not in _IDENTITY:
+        raise refuse_objective(model, objective)
+    k, trees = export["num_tree_per_iteration"], export["tree_info"]
+    nodes = walked(
+        (
+            (tree["tree_structure"], partial(_describe, model, i % k, k))
+            for i, tree in enumerate(trees)
+        ),
+        is_single=False,
+    )
+    verify_splits(
+        model,
+        nodes,
+        export["max_feature_idx"] + 1,
+        lambda X, leaves: differs(
+            model.booster_.predict(X, raw_score=True), leaves, 1, 0
+        ),
+    )
+    form = encoded(model, form, reading, partial(_codes, export["pandas_categorical"]))
+    scale = k / len(trees) if export["average_output"] and not is_raw else 1.0
+    return plus_trees(model, np.zeros(k), nodes, scale, form, reading)
+
+
+def _describe(model: Any, output: int, k: int, node: dict[str, Any]) -> Any:
+    if "leaf_const" in node:
+        raise unsupported(f"{name_of(model)} with linear_tree has no exact method")
+    if "split_feature" not in node:
+        return in_one_output(node["leaf_value"], output, k)
+    where = node["left_child"], node["right_child"], node["split_feature"]
+    threshold, missing = node["threshold"], node["missing_type"]
+    if node["decision_type"] == "==":
+        codes = [int(code) for code in str(threshold).split("||")]
+        return Split(*where, 0.0, False, categories=(codes, True))
+    if threshold == -_ZERO:  # which itself counts as 0
+        threshold = np.nextafter(threshold, -1)
+    # Where training met no NaN, a NaN counts as 0.
+    missing_left = threshold >= 0 if missing == "None" else node["default_left"]
+    return Split(*where, threshold, missing_left, 0.0 if missing == "Zero" else np.nan)
+
+
+def _codes(stored: list[list[Any]] | None, _: int, count: int, column: Any) -> Array:
+    return recoded(column, None if stored is None else stored[count])

@@ -1,0 +1,164 @@
+"""XGBoost. A split sends float32(x) < t left, and ``predict`` adds in float32."""
+
+import json
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._containers import as_columns
+from ..._errors import RowError, unsupported
+from ..._forms.form import Form
+from ..._typing import Array, Data
+from ..reading import Reading
+from ..registry import REGRESSORS, name_of
+from ..tree_ensembles import plus_trees
+from .shared import (
+    Split,
+    encoded,
+    in_one_output,
+    recoded,
+    refuse_objective,
+    verify_splits,
+    walked,
+)
+
+_EPS = float(np.finfo(np.float32).eps)
+
+
+@REGRESSORS.register("xgboost.sklearn", "XGBRegressor", "XGBRFRegressor")
+def read_xgboost(model: Any, form: Form, reading: Reading) -> Form:
+    learner = json.loads(model.get_booster().save_raw("json"))["learner"]
+    booster, sizes = learner["gradient_booster"], learner["learner_model_param"]
+    if booster["name"] == "gblinear":
+        raise unsupported(f"{name_of(model)} with 'gblinear' has no exact method")
+    k = max(int(sizes["num_target"]), int(sizes["num_class"]))
+    n_features = int(sizes["num_feature"])
+    if not _is_identity(model, n_features, k):
+        raise refuse_objective(model, learner["objective"]["name"])
+
+    forest = booster.get("gbtree", booster)["model"]
+    count = len(forest["trees"])
+    if hasattr(model, "best_iteration"):  # later trees stay in the model, unused
+        count = forest["iteration_indptr"][model.best_iteration + 1]
+    weights = _single(
+        booster.get("weight_drop") or forest.get("weight_drop") or [1] * count
+    )
+    marker = np.nan if model.missing is None else float(np.float32(model.missing))
+    is_sparse = sparse.issparse(form.values)
+    trees = zip(forest["trees"][:count], forest["tree_info"], weights)
+    nodes = walked(((0, _Tree(*tree, k, marker)) for tree in trees), is_single=True)
+    base = _single(json.loads(sizes["base_score"])) + np.zeros(k)
+    is_dart = booster["name"] == "dart"
+    verify_splits(model, nodes, n_features, partial(_misfit, model, base, is_dart))
+
+    if is_sparse:
+        values = reading.apply(_absent_as_zero, form.values, marker=marker)
+        form, nodes = (
+            replace(form, values=values),
+            replace(nodes, marker=0 * nodes.threshold),
+        )
+    else:
+        stored = forest.get("cats", {}).get("enc") or [{}] * n_features
+        form = encoded(model, form, reading, partial(_codes, stored))
+    rounding = _EPS * (count + 2)
+    return plus_trees(model, base, nodes, 1.0, form, reading, rounding)
+
+
+def _single(numbers: Any) -> Array:
+    """The export has short decimals, which stand for float32 numbers."""
+    return np.array(numbers, dtype=np.float32).astype(np.float64)
+
+
+def _predict(model: Any, X: Array, **options: Any) -> Array:
+    return as_columns(model.predict(X, validate_features=False, **options))
+
+
+def _is_identity(model: Any, n_features: int, k: int) -> bool:
+    """Try the link, as that of several quantiles depends on the version."""
+    margins = np.outer([-30, 30, 1e9, -1e9], np.arange(1, k + 1))
+    ask = partial(_predict, model, np.zeros((4, n_features)), base_margin=margins)
+    return np.array_equal(ask(), ask(output_margin=True))
+
+
+class _Tree:
+    def __init__(
+        self, tree: dict[str, Any], output: int, weight: float, k: int, marker: float
+    ) -> None:
+        self.tree, self.marker = tree, marker
+        conditions = np.array(tree["split_conditions"], dtype=np.float32)
+        self.below = np.nextafter(conditions, np.float32(-np.inf)).tolist()
+        if int(tree["tree_param"]["size_leaf_vector"]) > 1:
+            self.values = weight * _single(tree["base_weights"]).reshape(-1, k)
+        else:
+            self.values = np.outer(conditions, in_one_output(weight, output, k))
+        starts, sizes = tree["categories_segments"], tree["categories_sizes"]
+        self.sets = {
+            node: (tree["categories"][start : start + size], False)
+            for node, start, size in zip(tree["categories_nodes"], starts, sizes)
+        }
+
+    def __call__(self, node: int) -> Any:
+        tree = self.tree
+        if tree["left_children"][node] < 0:
+            return self.values[node]
+        return Split(
+            tree["left_children"][node],
+            tree["right_children"][node],
+            tree["split_indices"][node],
+            0.0 if node in self.sets else self.below[node],
+            bool(tree["default_left"][node]),
+            self.marker,
+            self.sets.get(node),
+        )
+
+
+def _misfit(model: Any, base: Array, is_dart: bool, X: Array, leaves: Array) -> Array:
+    """Also start from minus the sum, so that no offset's rounding hides a tree.
+
+    The separate booster "dart" of older versions mishandles such a start.
+    """
+    marks = []
+    for margin in [None, -leaves.sum(axis=1).astype(np.float32)][: 2 - is_dart]:
+        start = base if margin is None else margin
+        partial_sums = np.reshape(start, (-1, 1, len(base))) + leaves.cumsum(axis=1)
+        sizes = np.abs(start) + np.sum(
+            np.abs(partial_sums) + 2 * np.abs(leaves), axis=1
+        )
+        sizes += is_dart * leaves.shape[1] * np.abs(base)  # it takes that off each tree
+        gaps = _predict(model, X, base_margin=margin) - partial_sums[:, -1]
+        marks.append(~(np.abs(gaps) <= _EPS * sizes))
+    return np.array(marks)
+
+
+def _absent_as_zero(values: Data, marker: float) -> Array:
+    """What a sparse matrix lacks is missing. So that is 0, and a stored 0 is tiny."""
+    values = sparse.csr_array(values, dtype=np.float64, copy=True)
+    is_marked = values.data.astype(np.float32) == marker
+    values.data = np.where(is_marked, np.nan, np.where(values.data, values.data, 1e-40))
+    return values.toarray()
+
+
+def _codes(stored: list[dict[str, Any]], place: int, _: int, column: Any) -> Array:
+    """Recode to the training categories, in the versions that keep them."""
+    categories = stored[place].get("values") or None
+    if offsets := stored[place].get("offsets"):
+        text = bytes(byte % 256 for byte in categories or ())
+        own = column.cat.categories
+        # Some versions cut names that are not ASCII short.
+        is_same = len(own) + 1 == len(offsets) and "".join(own).encode().startswith(
+            text
+        )
+        names = [text[a:b].decode(errors="replace") for a, b in pairwise(offsets)]
+        categories = None if is_same else names
+    codes = recoded(column, categories)
+    for row in np.flatnonzero(np.isnan(codes) & column.notna().to_numpy()).tolist():
+        raise RowError(
+            row,
+            f"of X_mean has {column.iloc[row]!r} in {column.name!r}, a category that "
+            "XGBoost was not fitted on. Drop the row, or make the entry missing.",
+        )
+    return codes

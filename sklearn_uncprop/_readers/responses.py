@@ -1,0 +1,65 @@
+"""Make any of a classifier's functions look like a regressor's ``predict``."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._errors import user_stacklevel
+from .._typing import Array, Data
+
+METHODS = ("predict", "predict_proba", "decision_function", "predict_one_hot")
+
+
+class Responding(BaseEstimator):
+    def __init__(self, estimator: Any, method: str) -> None:
+        self.estimator, self.method = estimator, method
+
+    def predict(self, X: Data) -> Array:
+        if self.method != "predict_one_hot":
+            return self._single_target(getattr(self.estimator, self.method)(X))
+        labels = np.asarray(self.estimator.predict(X)).reshape(X.shape[0], -1)
+        self._single_target(labels if labels.shape[1] == 1 else [])
+        return (labels == np.asarray(self.estimator.classes_)).astype(np.float64)
+
+    def _single_target(self, found: Any) -> Array:
+        if isinstance(found, list):
+            raise ValueError(
+                f"response_method={self.method!r} needs a classifier with one target. "
+                "Wrap one for each target."
+            )
+        return found
+
+
+def responding(estimator: Any, method: str, is_classifier: bool) -> Any:
+    """Return what has this response as its ``predict``."""
+    name = type(estimator).__name__
+    if method not in METHODS:
+        raise ValueError(f"response_method must be one of {METHODS}. Got {method!r}.")
+    offered = [m for m in METHODS[1:3] if hasattr(estimator, m)]
+    offered += METHODS[3:] * hasattr(estimator, "classes_")
+    if method == "predict":
+        if is_classifier:
+            _check_labels(name, getattr(estimator, "classes_", ()), offered)
+        return estimator
+    if method not in offered:
+        raise ValueError(
+            f"This {name} has no {method}. Set response_method to one of "
+            f"{offered or ['predict']}."
+        )
+    return Responding(estimator, method)
+
+
+def _check_labels(name: str, classes: Any, offered: list[str]) -> None:
+    remedy = f"Set response_method to one of {offered}."
+    targets = classes if len(classes) and np.ndim(classes[0]) else [classes]
+    if any(isinstance(label, str | bytes) for each in targets for label in each):
+        raise ValueError(f"The labels of this {name} are text, with no mean. {remedy}")
+    if max(map(len, targets)) > 2:
+        warnings.warn(
+            f"This {name} has more than two classes, and the result is the mean of "
+            f"their labels, taken as numbers. {remedy}",
+            UserWarning,
+            stacklevel=user_stacklevel(),
+        )
