@@ -3,6 +3,7 @@
 import os
 import time
 import tracemalloc
+from statistics import median
 from timeit import timeit
 
 #: CI runs every benchmark once, at small sizes.
@@ -15,27 +16,23 @@ def sizes(*values):
 
 
 def seconds(function, budget=1.0):
-    """Return the shortest time of repeated calls, after one to warm up."""
-    start = time.perf_counter()
-    function()
-    times = [time.perf_counter() - start]
-    deadline = time.perf_counter() + (0 if IS_QUICK else budget)
-    while len(times) < 2 or time.perf_counter() < deadline:
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    """Return the median time of three or more calls, or with no budget that of one."""
+    timeit(function, number=1)  # to warm up
+    deadline, times = time.perf_counter() + (0 if IS_QUICK else budget), []
+    fewest = 3 if budget and not IS_QUICK else 1
+    while len(times) < fewest or time.perf_counter() < deadline:
+        times.append(timeit(function, number=1))
+    return median(times)
 
 
 def ratio_of_times(numerator, denominator):
-    """Compare two calls in turns, over equal spans, so that noise favours neither."""
+    """Return the median ratio of three or more turns, each over equal spans."""
     calls = numerator, denominator
     rough = [seconds(call, 0) for call in calls]
     counts = [round(max(*rough, 0.02) / each) for each in rough]
-    rounds = range(1 if IS_QUICK else max(3, int(3 / max(*rough, 0.02))))
+    rounds = range(1 if IS_QUICK else max(3, int(1 / max(*rough, 0.02))))
     times = [[timeit(c, number=n) / n for c, n in zip(calls, counts)] for _ in rounds]
-    first, second = map(min, zip(*times))
-    return first / second
+    return median(first / second for first, second in times)
 
 
 def peak_megabytes(function):

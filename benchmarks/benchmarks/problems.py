@@ -27,6 +27,8 @@ class Problem:
     ratio: float
     inputs: str
     n_rows: int
+    noise: float = 0.1
+    kink: float = 0.0  # without noise, it makes the weights huge
 
     @property
     def length_scale(self):
@@ -41,8 +43,11 @@ class Problem:
         rng = np.random.default_rng(0)
         X = rng.normal(size=(self.n_centres, self.n_features))
         direction = rng.normal(size=self.n_features) / self.length_scale
-        y = np.sin(2 * X @ direction) + X[:, 0] / 2 + rng.normal(0, 0.1, len(X))
-        kernel = ConstantKernel(1.0) * RBF(self.length_scale) + WhiteKernel(0.01)
+        y = np.sin(2 * X @ direction) + X[:, 0] / 2 + rng.normal(0, self.noise, len(X))
+        y += self.kink * np.abs(X[:, 0])
+        kernel = ConstantKernel(1.0) * RBF(self.length_scale)
+        if self.noise:
+            kernel += WhiteKernel(self.noise**2)
         return GaussianProcessRegressor(kernel, optimizer=None).fit(X, y)
 
     @cached_property
@@ -96,9 +101,9 @@ class Problem:
         return np.array(variances)
 
 
-def exact(problem):
+def exact(problem, rtol=None):
     """Return the call to be measured, with everything else prepared."""
-    model = UncertaintyPropagator(problem.model)
+    model = UncertaintyPropagator(problem.model, rtol=rtol)
     X, uncertainty = problem.X, problem.uncertainty
     return lambda: model.predict_moments(X, **uncertainty)
 

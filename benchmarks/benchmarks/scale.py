@@ -67,7 +67,7 @@ class TwoJobs:
     timeout, unit = 900, "x faster"
 
     def track_speedup(self, inputs):
-        n_rows = {"gaussian": 800, "triangular": 24}[inputs] // SHRINK
+        n_rows = {"gaussian": 800, "triangular": 400}[inputs] // SHRINK
         problem = Problem(2000 // SHRINK, 30, 0.1, inputs, n_rows)
         model = UncertaintyPropagator(problem.model, n_jobs=2)
         X, uncertainty = problem.X, problem.uncertainty

@@ -1,5 +1,7 @@
 """The cost of ``predict_moments``, as ratios within one run."""
 
+from sklearn.kernel_ridge import KernelRidge
+
 from sklearn_uncprop import UncertaintyPropagator
 
 from .measure import ratio_of_times, sizes
@@ -11,10 +13,23 @@ AGAINST_PREDICT = {
     "124 x 2, one row": (124, 2, 0.05, "gaussian", 1),
     "10000 x 1": (10_000, 1, 0.05, "gaussian", 1000),
     "2000 x 3, gaussian": (2000, 3, 0.02, "gaussian", 1000),
+    "2000 x 3, normal": (2000, 3, 0.02, "normal", 1000),
     "2000 x 3, uniform": (2000, 3, 0.02, "uniform", 1000),
     "2000 x 3, triangular": (2000, 3, 0.02, "triangular", 1000),
     "2000 x 10, rank one": (2000, 10, 0.02, "rank_one", 1000),
     "2000 x 30, shared": (2000, 30, 0.1, "shared", 1000),
+    "2000 x 8, normal": (2000, 8, 0.02, "normal", 200),
+    "2000 x 8, uniform": (2000, 8, 0.02, "uniform", 200),
+    "2000 x 30, normal": (2000, 30, 0.02, "normal", 100),
+    "2000 x 30, uniform": (2000, 30, 0.02, "uniform", 100),
+    "2000 x 30, gaussian, 0.1": (2000, 30, 0.1, "gaussian", 50),
+    "2000 x 30, triangular, 0.1": (2000, 30, 0.1, "triangular", 20),
+    "2000 x 3, normal, wide": (2000, 3, 0.5, "normal", 50),
+    "2000 x 3, uniform, wide": (2000, 3, 0.5, "uniform", 50),
+    "2000 x 8, normal, wide": (2000, 8, 0.5, "normal", 20),
+    "2000 x 8, uniform, wide": (2000, 8, 0.5, "uniform", 5),
+    "300 x 3, noise-free": (300, 3, 0.02, "normal", 1000, 0),
+    "300 x 3, noise-free, wide": (300, 3, 0.5, "normal", 50, 0),
 }
 AGAINST_PRINTED = {
     "2000 x 8, gaussian": (2000, 8, 0.02, "gaussian", 200),
@@ -24,12 +39,29 @@ AGAINST_PRINTED = {
 
 
 class AgainstPredict:
-    params, param_names = sizes(*AGAINST_PREDICT), ("centres x features",)
+    params = sizes(*AGAINST_PREDICT), [None, 1e-3]
+    param_names = ("centres x features", "rtol")
     timeout = 600
 
-    def track_times_predict(self, name):
+    def track_times_predict(self, name, rtol):
         problem = Problem(*AGAINST_PREDICT[name])
-        return ratio_of_times(exact(problem), lambda: problem.model.predict(problem.X))
+        model, X = problem.model, problem.X
+        return ratio_of_times(exact(problem, rtol), lambda: model.predict(X))
+
+    track_times_predict.unit = "x predict"
+
+
+class KernelRidgeAgainstPredict:
+    """Its predict is a matrix product, and so faster than a GP's."""
+
+    timeout = 600
+
+    def track_times_predict(self):
+        problem = Problem(2000, 30, 0.1, "shared", sizes(20, 1000)[-1])
+        gp, X = problem.model, problem.X
+        ridge = KernelRidge(0.01, kernel="rbf", gamma=0.5 / problem.length_scale**2)
+        problem.model = ridge.fit(gp.X_train_, gp.y_train_)
+        return ratio_of_times(exact(problem), lambda: ridge.predict(X))
 
     track_times_predict.unit = "x predict"
 

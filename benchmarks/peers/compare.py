@@ -13,6 +13,11 @@ from benchmarks.problems import Problem, exact
 from benchmarks.reference import standard_rule
 from benchmarks.targets import AGAINST_PREDICT, AGAINST_PRINTED
 
+CASES = [
+    *("124 x 2, 10000 rows", "124 x 2, one row", "10000 x 1"),
+    *("2000 x 3, gaussian", "2000 x 3, uniform", "2000 x 3, triangular"),
+    *("2000 x 10, rank one", "2000 x 30, shared", *AGAINST_PRINTED),
+]
 N_JUDGED = 3  # rows
 ACCURATE = 1e-6
 MAX_NODES = 100_000
@@ -113,8 +118,8 @@ def main():
     print("Our time per row, each peer's as a multiple of it, and the relative errors.")
     names = "ours", "printed", "GPy", "GPflow", "punpy", "quadrature"
     print(f"{'centres x features':22}", *(f"{name:>17}" for name in names))
-    for name, size in (AGAINST_PREDICT | AGAINST_PRINTED).items():
-        problem = Problem(*size)
+    for name in CASES:
+        problem = Problem(*(AGAINST_PREDICT | AGAINST_PRINTED)[name])
         reference, ours = problem.reference_variances(N_JUDGED), exact(problem)
         results = [
             (seconds(ours) / problem.n_rows, ours().var[:N_JUDGED]),
