@@ -65,6 +65,7 @@ def test_agrees_with_the_exact_method(name, inputs, rtol):
     assert np.all(np.abs(result.cov - exact.cov) <= (rtol or 1e-2) * scale)
 
 
+@pytest.mark.slow
 @given(
     st.integers(1, 12),
     st.floats(0.01, 0.8),
@@ -114,6 +115,7 @@ SURPRISES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("direction", [[1], [0, 1, 0], [1, -1, 1, 1, -1]], ids=str)
 @pytest.mark.parametrize("name", SURPRISES)

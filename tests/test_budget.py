@@ -38,6 +38,7 @@ def assert_sobol_agrees(budget, grid, model, row):
         np.testing.assert_allclose(budget.sobol_total[row, axis], total, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inputs", ["normal", "skewed", "correlated"])
 @over(CASES)
 def test_agrees_with_predict(case, inputs):

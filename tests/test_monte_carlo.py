@@ -57,6 +57,7 @@ def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inputs", INPUTS)
 @pytest.mark.parametrize("name", ["quadratic", "text_gp", "set_output"])
 def test_agrees_with_the_exact_result(name, inputs):
@@ -92,6 +93,7 @@ def test_an_imputed_entry_is_exact(marker):
     assert result.var[1].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_samples", [1000, "auto"])
 @pytest.mark.parametrize("sampler", ["sobol", "random"])
 def test_the_standard_errors_are_honest(sampler, n_samples):
@@ -194,6 +196,7 @@ def test_model_uncertainty():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clause", ADDITIVE)
 def test_additive_model(clause):
     """JCGM 101:2008, 9.2."""
@@ -212,6 +215,7 @@ def mass(reference, difference, air, weight, standard):
     ) - 100_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["9.3", *COMPARISON_LOSS])
 def test_mass_calibration_and_comparison_loss(name):
     """JCGM 101:2008, 9.3 and 9.4."""

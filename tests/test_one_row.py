@@ -19,6 +19,7 @@ def narrow(case, inputs):
     return arguments | {name: arguments[name] / (100 if name == "X_cov" else 10)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inputs", ["correlated", "uniform", "skewed"])
 # SparsePCA's own transform fails on a single row.
 @over([case for case in CASES if case.name != "SparsePCA_rbf"])

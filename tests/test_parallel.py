@@ -40,6 +40,7 @@ def test_jobs(backend, serial):
         assert_same(both(n_jobs=2), serial)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_a_dask_cluster(serial):
     distributed = pytest.importorskip("distributed")

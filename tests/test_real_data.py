@@ -62,6 +62,7 @@ def assert_agrees_with_sampling(result, model, X, cov, rows, draws=DRAWS):
         assert abs(result.var[row] - squares.mean()) <= 4.5 * squares.std() / draws**0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "regressor",
     [
@@ -91,6 +92,7 @@ def test_the_battery_covariances_have_rank_one(data_directory):
     assert set(np.linalg.matrix_rank(cov)) == {1}
 
 
+@pytest.mark.slow
 def test_layer_means_of_a_balloon_ascent(data_directory):
     model, X, effects, layers = balloon_ascent(data_directory)
     result = UncertaintyPropagator(model).predict_aggregate(
