@@ -200,6 +200,7 @@ def test_only_the_wide_rows_of_a_forest_are_sampled(monkeypatch):
     assert_within(result, *exact)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_jobs", [None, 2])
 def test_only_the_imputed_rows_are_sampled(n_jobs):
     model = make_pipeline(KNNImputer(), Ridge()).fit(X, Y[:, 0])

@@ -109,6 +109,7 @@ def test_it_is_absent_unless_asked_for():
     assert result.total_var is None
 
 
+@pytest.mark.slow
 def test_sampling_never_asks_for_a_matrix_of_draws_by_draws(monkeypatch):
     model, sizes = BY_NAME["sklearn_rvm"].estimator, []
     original = type(model).predict

@@ -177,6 +177,7 @@ def test_the_function_uses_the_propagator_that_a_pipeline_ends_in():
     assert_within_errors(result, predict_moments(plain, 10 * X[:2], X_std=1))
 
 
+@pytest.mark.slow
 def test_model_uncertainty():
     model, options = (
         BY_NAME["text_gp"].estimator,

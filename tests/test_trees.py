@@ -212,6 +212,7 @@ def test_trees_beside_a_polynomial(model, dist):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
