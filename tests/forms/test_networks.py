@@ -5,6 +5,7 @@ import copy
 import numpy as np
 import pytest
 from cases import CORRELATION, X, Y
+from references.differences import differences
 from references.rectifiers import network_moments
 from scipy import stats
 from sklearn.ensemble import BaggingRegressor, VotingRegressor
@@ -12,7 +13,6 @@ from sklearn.linear_model import Ridge
 from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
-from test_budget import differences
 
 from sklearn_uncprop import (
     MonteCarloPropagator,

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import FRAME, INPUTS, STD, X, Y
+from real_tables import assert_agrees_with_sampling, galaxies
 from references.atoms import mean_and_std, sum_over_atoms
 from references.cells import Cells, thresholds
 from references.quadrature import assert_agrees
@@ -22,7 +23,6 @@ from sklearn.preprocessing import (
 )
 from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor, ExtraTreeRegressor
-from test_real_data import assert_agrees_with_sampling, galaxies
 
 from sklearn_uncprop import (
     MonteCarloPropagator,

@@ -8,6 +8,7 @@ from opaque import auto
 from references.cells import Cells, thresholds, trees_in
 from references.quadrature import Grid
 from scipy import stats
+from shipped import POSITIVE_X, build, walk
 from sklearn.base import is_classifier
 from sklearn.ensemble import RandomForestClassifier, VotingClassifier
 from sklearn.linear_model import LogisticRegression, Ridge
@@ -16,7 +17,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
-from test_all_estimators import POSITIVE_X, build, walk
 
 from sklearn_uncprop import (
     MonteCarloPropagator,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from opaque import auto
+from real_tables import assert_agrees_with_sampling, galaxies
 from references.booster_edges import edges
 from references.cells import Cells
 from scipy import sparse, stats
@@ -16,7 +17,6 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
-from test_real_data import assert_agrees_with_sampling, galaxies
 
 from sklearn_uncprop import (
     MonteCarloPropagator,

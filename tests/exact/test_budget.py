@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from cases import BY_NAME, CASES, COLUMNS, CORRELATION, FRAME, STD, X, Y, over
 from jcgm import COMPARISON_LOSS, fitted
-from references.quadrature import Grid, shifted
+from references.differences import differences
+from references.quadrature import Grid
 from scipy.stats import qmc
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel
@@ -15,13 +16,6 @@ from sklearn.pipeline import make_pipeline
 
 from sklearn_uncprop import RBFExpansion, UncertaintyPropagator
 from sklearn_uncprop._forms.rbf import averaging
-
-
-def differences(model, row, step=1e-2):
-    """Return the gradient, (3, k), from a central difference of eighth order."""
-    weights = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / (840 * step)
-    moves = np.kron(np.eye(3), step * np.arange(-4, 5)[:, None])
-    return weights @ model.predict(shifted(row, COLUMNS, moves)).reshape(3, 9, -1)
 
 
 def assert_sobol_agrees(budget, grid, model, row):
