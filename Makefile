@@ -4,20 +4,33 @@ PYTHON ?= python3
 VENV ?= .venv
 # Further requirements, such as PINS='scikit-learn==1.6.*'.
 PINS ?=
+# Paths or further arguments for pytest, such as TESTS=tests/readers.
+TESTS ?=
 # Further arguments for asv run, such as ASV='--bench targets'.
 ASV ?=
 
 BIN := $(abspath $(VENV))/bin
 INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check
+PYTEST := OMP_NUM_THREADS=1 "$(BIN)/python" -m pytest --quiet
+FOR_TESTS := $(VENV)/.has-test $(VENV)/.has-extensions $(VENV)/.has-boosters
 
-.PHONY: demo test lint doc bench peers
+.PHONY: demo test test-full references lint doc bench peers
 .SECONDARY:
 
 demo: $(VENV)/.has-plain
 	@"$(BIN)/python" examples/demo.py
 
-test: $(VENV)/.has-test $(VENV)/.has-fastrvm $(VENV)/.has-boosters
-	OMP_NUM_THREADS=1 "$(BIN)/python" -m pytest --quiet --numprocesses auto
+test: $(FOR_TESTS)
+	$(PYTEST) --numprocesses auto --dist worksteal $(TESTS)
+
+# Every model with every kind of input, and the stored references computed afresh.
+test-full: $(FOR_TESTS)
+	$(PYTEST) --numprocesses auto --dist worksteal --full $(TESTS)
+
+# In one process, which writes the files when all has passed.
+references: $(FOR_TESTS)
+	rm -f tests/references/stored/*.json
+	$(PYTEST) --store-references tests/forms
 
 lint: $(VENV)/.has-lint
 	"$(BIN)/ruff" check .
@@ -49,9 +62,10 @@ $(VENV)/.has-plain: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(INSTALL) --editable . $(PINS:%='%')
 	@touch $@
 
-# It declares a newer scikit-learn than it needs, which would rule out the oldest.
-$(VENV)/.has-fastrvm: | $(VENV)/pyvenv.cfg
-	$(INSTALL) --no-deps fastrvm
+# Their bounds on scikit-learn would rule out the oldest (fastrvm), or hold back the
+# newest (sklearn-compat, which imbalanced-learn imports).
+$(VENV)/.has-extensions: | $(VENV)/pyvenv.cfg
+	$(INSTALL) --no-deps fastrvm imbalanced-learn sklearn-compat
 	@touch $@
 
 # Not every platform has a wheel of each. What needs a missing one is skipped.

@@ -1,4 +1,4 @@
-"""The table of supported models that every property is crossed with.
+"""The table of supported models that every property is tested on.
 
 Supporting one more estimator takes a reader and a row here.
 """

@@ -119,7 +119,6 @@ def through_joblib(value):
     return joblib.load(file)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("round_trip", [through_pickle, through_joblib])
 def test_round_trip(round_trip):
     case = BY_NAME["text_gp"]

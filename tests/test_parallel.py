@@ -34,14 +34,12 @@ def assert_same(found, expected):
     np.testing.assert_allclose(found[1:], expected[1:], rtol=1e-12)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 def test_jobs(backend, serial):
     with joblib.parallel_config(backend=backend):
         assert_same(both(n_jobs=2), serial)
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_a_dask_cluster(serial):
     distributed = pytest.importorskip("distributed")
@@ -76,13 +74,11 @@ def test_blas_is_not_oversubscribed(backend, monkeypatch):
     assert found["threads"].max() <= max(1, joblib.cpu_count() // 2)
 
 
-@pytest.mark.slow
 def test_a_progress_bar(serial, capsys):
     assert_same(both(verbose=1), serial)
     assert capsys.readouterr().err.count("100%") >= 2
 
 
-@pytest.mark.slow
 def test_progress_lines_without_tqdm(serial, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "tqdm", None)
     assert_same(both(verbose=1), serial)

@@ -15,7 +15,6 @@ from sklearn.svm import SVR
 from sklearn_uncprop import UncertaintyPropagator, predict_moments
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "regressor",
     [
@@ -45,7 +44,6 @@ def test_the_battery_covariances_have_rank_one(data_directory):
     assert set(np.linalg.matrix_rank(cov)) == {1}
 
 
-@pytest.mark.slow
 def test_layer_means_of_a_balloon_ascent(data_directory):
     model, X, effects, layers = balloon_ascent(data_directory)
     result = UncertaintyPropagator(model).predict_aggregate(

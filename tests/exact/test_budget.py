@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import BY_NAME, CASES, COLUMNS, CORRELATION, FRAME, STD, X, Y, over
+from cases import BY_NAME, CASES, COLUMNS, CORRELATION, FRAME, STD, X, Y
+from crossing import crossed
 from jcgm import COMPARISON_LOSS, fitted
 from references.differences import differences
 from references.quadrature import Grid
@@ -32,9 +33,7 @@ def assert_sobol_agrees(budget, grid, model, row):
         np.testing.assert_allclose(budget.sobol_total[row, axis], total, atol=1e-8)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("inputs", ["normal", "skewed", "correlated"])
-@over(CASES)
+@crossed(CASES, ["normal", "skewed", "correlated"], for_each=["normal"])
 def test_agrees_with_predict(case, inputs):
     model, rows, (ours, theirs) = case.estimator, case.rows(2), case.arguments(inputs)
     budget = UncertaintyPropagator(model).predict_budget(rows, **ours)

@@ -137,7 +137,6 @@ def test_auto(name, rtol):
     assert np.all(np.abs(result.var - var) <= 5 * result.var_error)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["crossed", "correlated", "shapes and normal"])
 def test_monte_carlo(name):
     plain = MonteCarloPropagator(
@@ -146,7 +145,6 @@ def test_monte_carlo(name):
     assert_all_agree(plain, effects_of(name), *reference("gp_two_outputs", name), 0.035)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [

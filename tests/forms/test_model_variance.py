@@ -4,7 +4,8 @@ import warnings
 
 import numpy as np
 import pytest
-from cases import BY_NAME, CASES, COLUMNS, INPUTS, X, Y, gp, over
+from cases import BY_NAME, CASES, COLUMNS, X, Y, gp, over
+from crossing import crossed
 from flint import arb, arb_mat, ctx
 from references.quadrature import Grid, standard_rule
 from sklearn.gaussian_process import GaussianProcessRegressor
@@ -26,8 +27,7 @@ def own_variance(model, X):
     return model.predict(X, return_std=True)[1] ** 2
 
 
-@pytest.mark.parametrize("inputs", INPUTS)
-@over(BAYESIAN)
+@crossed(BAYESIAN, for_each=["correlated", "uniform"])
 def test_agrees_with_quadrature(case, inputs):
     rows, (ours, theirs) = case.rows(2), case.arguments(inputs)
     result = predict_moments(case.estimator, rows, model_uncertainty=True, **ours)
@@ -109,7 +109,6 @@ def test_it_is_absent_unless_asked_for():
     assert result.total_var is None
 
 
-@pytest.mark.slow
 def test_sampling_never_asks_for_a_matrix_of_draws_by_draws(monkeypatch):
     model, sizes = BY_NAME["sklearn_rvm"].estimator, []
     original = type(model).predict

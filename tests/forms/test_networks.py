@@ -44,7 +44,6 @@ def awkward_network():
     return model
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("std", [1e-9, 1e-3, 0.1, 1, 10])
 @pytest.mark.parametrize("root", ROOTS)
 @pytest.mark.parametrize("build", [network, awkward_network])

@@ -80,7 +80,6 @@ def test_the_reference_integrates_a_known_case():
     assert found == pytest.approx(expected, rel=1e-8)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("std", [0.01, 0.5, 30])
 @pytest.mark.parametrize("name", CONTINUOUS)
 def test_through_an_rbf(name, std):

@@ -3,15 +3,14 @@
 import pickle
 
 import numpy as np
-import pytest
-from cases import CASES, COLUMNS, INPUTS, over
+from cases import CASES, COLUMNS, over
+from crossing import crossed
 from references.quadrature import Grid, assert_agrees
 
 from sklearn_uncprop import UncertaintyPropagator
 
 
-@pytest.mark.parametrize("inputs", INPUTS)
-@over(CASES)
+@crossed(CASES, for_each=["correlated", "skewed"])
 def test_agrees_with_quadrature(case, inputs):
     model, rows = UncertaintyPropagator(case.estimator), case.rows(2)
     ours, theirs = case.arguments(inputs)

@@ -8,8 +8,6 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from cases import CASES, X, Y, over
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from references.quadrature import Grid, assert_agrees
 from scipy import sparse
 from sklearn.base import clone
@@ -47,13 +45,24 @@ CONTAINERS = {
 }
 
 
+@pytest.mark.parametrize(
+    ("dtype", "seed"),
+    [
+        ("float32", 0),
+        ("int64", 1),
+        pytest.param("float64", 2, marks=pytest.mark.full),
+        pytest.param("float32", 3, marks=pytest.mark.full),
+        pytest.param("int64", 4, marks=pytest.mark.full),
+        pytest.param("float64", 5, marks=pytest.mark.full),
+    ],
+)
 @over(CASES)
-@settings(max_examples=6)
-@given(data=st.data())
-def test_a_vanishing_uncertainty_gives_predict(case, data):
-    dtype = data.draw(st.sampled_from(["float32", "float64", "int64"]))
-    container = data.draw(st.sampled_from(list(CONTAINERS)))
-    column, first = data.draw(st.integers(0, 2)), data.draw(st.integers(0, 60))
+def test_a_vanishing_uncertainty_gives_predict(case, dtype, seed):
+    """Over the seeds, each model meets each container."""
+    rng = np.random.default_rng([seed, *case.name.encode()])
+    container = list(CONTAINERS)[(sum(case.name.encode()) + seed) % len(CONTAINERS)]
+    column = rng.integers(3)
+    first = rng.integers(61)
     frame = pd.DataFrame(case.X).rename(columns=str)[first : first + 2]
     frame = frame.astype(dict.fromkeys(frame.select_dtypes("number"), dtype))
     std = 1e-12 * np.eye(frame.shape[1])[column]

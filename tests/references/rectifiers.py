@@ -7,6 +7,8 @@ pair takes one integral. Nothing here uses Owen's function.
 import mpmath as mp
 import numpy as np
 
+from references.store import Stored
+
 
 def _rectified_mean(mean, std):
     if std == 0:
@@ -39,10 +41,15 @@ def _product_mean(mean, std, other_mean, slope, rest):
 
 def network_moments(model, mean, root):
     """Return the mean and variance for inputs ``mean + root @ z``."""
+    return rectified_moments(*model.coefs_, *model.intercepts_, mean, root)
+
+
+@Stored
+def rectified_moments(hidden_weights, output_weights, biases, intercept, mean, root):
     with mp.workdps(40):
         precise = np.vectorize(lambda x: mp.mpf(float(x)), otypes=[object])
-        first, weights = precise(model.coefs_[0]), precise(model.coefs_[1][:, 0])
-        means = precise(mean) @ first + precise(model.intercepts_[0])
+        first, weights = precise(hidden_weights), precise(output_weights[:, 0])
+        means = precise(mean) @ first + precise(biases)
         moves = precise(root).T @ first
         cov = moves.T @ moves
         std = [mp.sqrt(v) for v in cov.diagonal()]
@@ -54,4 +61,4 @@ def network_moments(model, mean, root):
             rest = mp.sqrt(left) if left > 1e-30 * cov[j, j] else 0
             pair = _product_mean(means[i], std[i], means[j], slope, rest)
             square += (1 if i == j else 2) * weights[i] * weights[j] * pair
-        return float(expected + model.intercepts_[1][0]), float(square - expected**2)
+        return float(expected + intercept[0]), float(square - expected**2)

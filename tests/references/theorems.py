@@ -7,7 +7,10 @@ variance has 13 good digits.
 import numpy as np
 from flint import arb, arb_mat, ctx
 
+from references.store import Stored
 
+
+@Stored
 def rbf_moments(centres, weights, length_scale, mean, *, cov=None, std=None, dist=None):
     """Return the mean and variance of Σ weights_i exp(−‖(x − c_i) / λ‖² / 2)."""
     centres = np.asarray(centres, dtype=float)

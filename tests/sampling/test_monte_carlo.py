@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 import pytest
-from cases import BY_NAME, FRAME, INPUTS, STD, X, Y
+from cases import BY_NAME, FRAME, STD, X, Y
+from crossing import crossed
 from jcgm import ADDITIVE, COMPARISON_LOSS, MASS_CALIBRATION
 from scipy import sparse, stats
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -57,11 +58,11 @@ def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("inputs", INPUTS)
-@pytest.mark.parametrize("name", ["quadratic", "text_gp", "set_output"])
-def test_agrees_with_the_exact_result(name, inputs):
-    case = BY_NAME[name]
+@crossed(
+    [BY_NAME[name] for name in ["quadratic", "text_gp", "set_output"]],
+    for_each=["correlated", "skewed"],
+)
+def test_agrees_with_the_exact_result(case, inputs):
     rows, arguments = case.rows(2), case.arguments(inputs)[0]
     result = sampled(case.estimator).predict_moments(rows, **arguments)
     assert_within_errors(result, predict_moments(case.estimator, rows, **arguments))
@@ -93,7 +94,6 @@ def test_an_imputed_entry_is_exact(marker):
     assert result.var[1].all()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("n_samples", [1000, "auto"])
 @pytest.mark.parametrize("sampler", ["sobol", "random"])
 def test_the_standard_errors_are_honest(sampler, n_samples):
@@ -177,7 +177,6 @@ def test_the_function_uses_the_propagator_that_a_pipeline_ends_in():
     assert_within_errors(result, predict_moments(plain, 10 * X[:2], X_std=1))
 
 
-@pytest.mark.slow
 def test_model_uncertainty():
     model, options = (
         BY_NAME["text_gp"].estimator,
@@ -197,7 +196,6 @@ def test_model_uncertainty():
         )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("clause", ADDITIVE)
 def test_additive_model(clause):
     """JCGM 101:2008, 9.2."""
@@ -216,7 +214,6 @@ def mass(reference, difference, air, weight, standard):
     ) - 100_000
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["9.3", *COMPARISON_LOSS])
 def test_mass_calibration_and_comparison_loss(name):
     """JCGM 101:2008, 9.3 and 9.4."""

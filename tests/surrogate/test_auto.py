@@ -65,7 +65,6 @@ def test_agrees_with_the_exact_method(name, inputs, rtol):
     assert np.all(np.abs(result.cov - exact.cov) <= (rtol or 1e-2) * scale)
 
 
-@pytest.mark.slow
 @given(
     st.integers(1, 12),
     st.floats(0.01, 0.8),
@@ -115,7 +114,6 @@ SURPRISES = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("direction", [[1], [0, 1, 0], [1, -1, 1, 1, -1]], ids=str)
 @pytest.mark.parametrize("name", SURPRISES)
@@ -200,7 +198,6 @@ def test_only_the_wide_rows_of_a_forest_are_sampled(monkeypatch):
     assert_within(result, *exact)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("n_jobs", [None, 2])
 def test_only_the_imputed_rows_are_sampled(n_jobs):
     model = make_pipeline(KNNImputer(), Ridge()).fit(X, Y[:, 0])

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from cases import CASES, over
+from cases import CASES
+from crossing import crossed
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.pipeline import Pipeline
@@ -19,10 +20,12 @@ def narrow(case, inputs):
     return arguments | {name: arguments[name] / (100 if name == "X_cov" else 10)}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("inputs", ["correlated", "uniform", "skewed"])
-# SparsePCA's own transform fails on a single row.
-@over([case for case in CASES if case.name != "SparsePCA_rbf"])
+@crossed(
+    # SparsePCA's own transform fails on a single row.
+    [case for case in CASES if case.name != "SparsePCA_rbf"],
+    ["correlated", "uniform", "skewed"],
+    for_each=["correlated"],
+)
 def test_one_row_is_answered_as_among_others(case, inputs):
     arguments = narrow(case, inputs)
     alone = predict_moments(case.estimator, case.rows(1), **arguments)

@@ -34,7 +34,6 @@ def test_the_surrogates_span_the_range_of_weights():
     assert sum(a > 1e9 for a in amplifications) >= 2
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("ratio", RATIOS)
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", RECIPES)
@@ -86,7 +85,6 @@ def test_each_method_alone(method, kind, ratio, monkeypatch):
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "kind"),
     [

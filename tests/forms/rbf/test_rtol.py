@@ -43,7 +43,6 @@ def bumps(rng, layout, n_features):
     return centres, weights
 
 
-@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     seed=st.integers(0, 10**6),

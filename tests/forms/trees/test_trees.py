@@ -212,7 +212,6 @@ def test_trees_beside_a_polynomial(model, dist):
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
