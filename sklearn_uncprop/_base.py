@@ -223,7 +223,9 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         if options["effects"] is not None:
             options["effects"] = _as_dicts(options["effects"])
         names = getattr(model, "feature_names_in_", None)
-        table, uncertainty = parse_inputs(X_mean, options, names, relates_rows)
+        table, uncertainty = parse_inputs(
+            X_mean, options, names, relates_rows, model, delegation(model)[0]
+        )
         settings = self.n_jobs, self.verbose, self._checked_rtol(), self._entropy()
         model = responding(model, self.response_method, hasattr(model, "classes_"))
         return Call.of(model, table, uncertainty, *settings)

@@ -83,14 +83,36 @@ def to_floats(data: Data) -> Array:
     elif is_frame(data):
         frame = _frame(data)
         data = frame.to_numpy() if frame.columns else np.empty(frame.shape)
-    elif isinstance(data, np.ma.MaskedArray):
-        data = np.ma.filled(data.astype(np.float64), np.nan)
+    elif has_mask(data):
+        data = _blanks_as_nan(data)
     data = np.asarray(data)
     if data.dtype == object:
         data = _number_or_nan(data)
     elif data.dtype.kind not in "biuf":
         raise TypeError(f"{data.dtype} is not a real number type")
     return np.asarray(data, dtype=np.float64)
+
+
+def has_mask(data: object) -> bool:
+    """Tell a masked array of NumPy or astropy, or nested lists that hold one."""
+    if isinstance(data, list | tuple):
+        return not set(map(type, data)) <= {float, int} and any(map(has_mask, data))
+    return isinstance(data, np.ma.MaskedArray) or is_instance(
+        data, "astropy.utils.masked", "Masked"
+    )
+
+
+def as_masked_array(data: Any) -> Any:
+    """Turn astropy's masked arrays into NumPy's."""
+    if is_instance(data, "astropy.utils.masked", "Masked"):
+        return np.ma.MaskedArray(np.asarray(data.unmasked), data.mask)
+    return data
+
+
+def _blanks_as_nan(data: Any) -> Any:
+    if isinstance(data, list | tuple):
+        return [to_floats(item) for item in data]
+    return np.ma.filled(as_masked_array(data).astype(np.float64), np.nan)
 
 
 def as_columns(predictions: Data) -> Array:
@@ -107,6 +129,8 @@ def _is_mixed(data: Any) -> bool:
 def _as_number(value: Any) -> float:
     if isinstance(value, str | bytes):
         raise TypeError(f"{value!r} is text")
+    if not isinstance(value, float) and has_mask(value):
+        value = _blanks_as_nan(value)
     return np.nan if value is None or type(value).__name__ == "NAType" else float(value)
 
 
@@ -205,4 +229,22 @@ def with_columns(X: Data, columns: Array, values: Array) -> Data:
         return X.sorted_indices()  # PolynomialFeatures takes that for granted
     X = X.astype(dtype)
     X[:, columns] = values
+    return X
+
+
+def with_text(X: Data, columns: Array, text: str) -> Data | None:
+    """Return a new table with this text in these columns; None if it cannot hold it."""
+    if sparse.issparse(X):
+        return None
+    if is_pandas(X):
+        X = X.copy()
+        for column in columns:
+            X.isetitem(column, np.full(len(X), text, dtype=object))
+        return X
+    if is_frame(X):
+        frame = _frame(X)
+        texts = [nw.lit(text).alias(frame.columns[column]) for column in columns]
+        return frame.with_columns(texts).to_native()
+    X = X.astype(object)
+    X[:, columns] = text
     return X

@@ -67,6 +67,10 @@ def warn_of(faults: list[Fault]) -> None:
         warnings.warn(warning, stacklevel=user_stacklevel())
 
 
+def warn_user(message: str) -> None:
+    warnings.warn(message, UserWarning, stacklevel=user_stacklevel())
+
+
 def listed(rows: Array) -> str:
     shown = ", ".join(map(str, rows[:_MAX_LISTED]))
     return shown + " and more (see the warning's rows)" * (len(rows) > _MAX_LISTED)

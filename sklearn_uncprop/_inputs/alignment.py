@@ -6,10 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from .._containers import column_labels, is_frame, is_pandas, to_floats
+from .._containers import (
+    column_labels,
+    is_frame,
+    is_instance,
+    is_pandas,
+    is_series,
+    to_floats,
+)
+from .._errors import warn_user
 from .._typing import Array
-from .labels import positions
+from .labels import positions, warn_if_unpaired
 from .quantities import split_units
+from .row_labels import (
+    in_row_order,
+    is_numbering,
+    names_rows,
+    row_order,
+    rows_first,
+    runs_along,
+)
 from .table import Table, labelled
 from .units import Kind, converted
 
@@ -30,36 +46,55 @@ def _numbers_and_units(value: Any, argument: str) -> tuple[Array, Array | None]:
 
 def by_feature(value: Any, table: Table, argument: str) -> dict[int, Any] | None:
     """Split a dict, Series or DataFrame by feature; None if it is not by name."""
+    if runs_along(value, table, axis=0):
+        raise _by_row_error(argument)
+    value = labelled(value)
     if isinstance(value, Mapping):
-        labels, strict = list(value), True
-    elif is_pandas(value) and not is_frame(value):
-        labels, strict = list(value.index), False
+        labels = list(value)
     elif is_frame(value):
-        labels, strict = column_labels(value) or [], False
+        labels = column_labels(value) or []
+    elif is_pandas(value):
+        labels = list(value.index)
     else:
+        _check_not_by_row(value, table, argument)
         return None
-    found = positions(labels, table, argument, strict=strict)
-    if found is None:
+    columns = positions(labels, table, argument, strict=isinstance(value, Mapping))
+    if columns is None:
+        _check_not_by_row(value, table, argument)
+        warn_if_unpaired(labels, table, argument)
         return None
-    return {column: value[label] for column, label in zip(found, labels)}
+    is_numbered = is_pandas(value) and value.ndim == 1 and value.index.dtype.kind == "i"
+    if is_numbered and value.index.equals(table.index) and labels != table.names:
+        _check_not_by_row(value, table, argument)  # numbers may name rows as well
+    return {column: value[label] for column, label in zip(columns, labels)}
 
 
-def in_row_order(value: Any, table: Table, argument: str) -> Any:
-    """Reorder pandas rows that carry the labels of ``X_mean`` in another order."""
-    if table.index is None or not is_pandas(value):
-        return value
-    ours, theirs = table.index, value.index
-    if len(ours) != len(theirs) or ours.equals(theirs):
-        return value
-    if not (ours.isin(theirs).all() and theirs.isin(ours).all()):
-        return value
-    if not theirs.is_unique or list(theirs) == list(range(len(theirs))):
-        raise ValueError(
-            f"{argument} has the row labels of X_mean in another order, and they "
-            "could be meant as labels or as positions. Give both the same index, or "
-            f"pass {argument}.to_numpy() to match rows by position."
-        )
-    return value.loc[ours]
+def _check_not_by_row(value: Any, table: Table, argument: str) -> None:
+    """With as many rows as features, one value for each row has the right shape."""
+    n_rows, n_features = table.shape
+    if n_rows != n_features or n_rows == 1:
+        return
+    if is_pandas(value) and names_rows(value.axes[-1], table):
+        raise _by_row_error(argument)
+    if not is_series(value) or len(value) != n_rows:
+        return
+    # Without labels on either side, only a name shows that it was a table's column.
+    indexes = [table.index, value.index if is_pandas(value) else None]
+    if all(index is None or is_numbering(index) for index in indexes):
+        name = getattr(value, "name", None)
+        if name and isinstance(name, str):
+            warn_user(
+                f"{argument} is the column {name!r}, and X_mean has as many rows as "
+                "features. It is read as one value for each feature. If that is meant, "
+                "pass an array; for one value per row, a dict by feature name."
+            )
+
+
+def _by_row_error(argument: str) -> ValueError:
+    return ValueError(
+        f"{argument} is labelled by row where it needs one entry for each feature. Say "
+        "which features the values belong to, with a dict by feature name."
+    )
 
 
 def _features_across(frame: Any, table: Table) -> Any:
@@ -80,7 +115,7 @@ def _features_across(frame: Any, table: Table) -> Any:
 def _is_one_per_row(value: Any, table: Table) -> bool:
     """With a single feature, N values can only be one for each row."""
     n_rows, n_features = table.shape
-    if n_features > 1 or n_rows == 1 or isinstance(value, Mapping):
+    if n_features > 1 or n_rows == 1 or isinstance(labelled(value), Mapping):
         return False
     if isinstance(value, list | tuple):
         return len(value) == n_rows and np.ndim(value[0]) == 0
@@ -95,17 +130,15 @@ def per_entry(
     The values are in the order and the units of ``X_mean``.
     """
     n_rows, n_features = table.shape
-    if table.dims and getattr(value, "dims", None) == table.dims[::-1]:
-        value = value.T
-    value = labelled(value)
-    if is_frame(value):
-        value = in_row_order(_features_across(value, table), table, argument)
+    value = rows_first(value, table)
+    if is_frame(frame := labelled(value)):
+        value = in_row_order(_features_across(frame, table), table, argument)
     is_column = _is_one_per_row(value, table)
     named = {0: value} if is_column else by_feature(value, table, argument)
     if named is not None:
         values, units, given = _from_columns(named, table, argument)
     else:
-        values, units = _numbers_and_units(value, argument)
+        values, units = _numbers_and_units(labelled(value), argument)
         if values.shape not in ((), (n_features,), (1, n_features), table.shape):
             raise ValueError(
                 f"{argument} has shape {values.shape}. Pass a scalar, one value per "
@@ -126,7 +159,7 @@ def _from_columns(
     n_rows, n_features = table.shape
     columns = {}
     for column, entry in named.items():
-        entry = in_row_order(labelled(entry), table, argument)
+        entry = in_row_order(entry, table, argument)
         numbers, _ = columns[column] = _numbers_and_units(entry, argument)
         if numbers.shape not in ((), (1,), (n_rows,)):
             raise ValueError(
@@ -149,7 +182,7 @@ def _from_columns(
 def covariance_matrices(value: Any, table: Table, argument: str = "X_cov") -> Array:
     """Return (1, m, m) or (N, m, m), in the order and the units of ``X_mean``."""
     n_rows, n_features = table.shape
-    value = labelled(value)
+    value = labelled(_stack_in_row_order(value, table, argument))
     if isinstance(value, Mapping):
         raise ValueError(
             f"{argument} takes matrices, not a dict. For independent features, pass "
@@ -175,6 +208,16 @@ def covariance_matrices(value: Any, table: Table, argument: str = "X_cov") -> Ar
         f"{argument} has shape {cov.shape}, but must be {square} for all rows or "
         f"{(n_rows, *square)} for one matrix per row.{hint}"
     )
+
+
+def _stack_in_row_order(value: Any, table: Table, argument: str) -> Any:
+    """Align the rows of a DataArray that has one matrix for each."""
+    if not is_instance(value, "xarray", "DataArray") or value.ndim != 3:
+        return value
+    value = rows_first(value, table)
+    index = value.indexes.get(value.dims[0])
+    order = None if index is None else row_order(index, table, argument)
+    return value if order is None else value[order]
 
 
 def _matrices(value: Any, table: Table, argument: str) -> Array:
@@ -206,6 +249,8 @@ def _places(frame: Any, table: Table, argument: str) -> Any:
     columns = positions(labels, table, argument)
     rows = positions(row_labels, table, argument)
     if columns is None and rows is None:
+        has_text = any(isinstance(label, str) for label in labels)
+        warn_if_unpaired(labels if has_text else row_labels, table, argument)
         return None
     rows, columns = rows or columns or [], columns or rows or []
     if set(rows) != set(columns):

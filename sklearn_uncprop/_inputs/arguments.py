@@ -4,14 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from .._errors import warn_user
 from .._typing import Data
 from .effects import parse_effect
+from .ignored_columns import ColumnProbe
 from .spreads import read_spread
 from .table import Table
 from .uncertain_numbers import split_uncertain_numbers
 from .uncertainty import Uncertainty
 
 _KINDS = ("X_cov", "X_std", "bounds", "half_width", "effects")
+_MAX_LISTED = 10  # features in a message
 
 
 def parse_inputs(
@@ -19,10 +22,14 @@ def parse_inputs(
     options: dict[str, Any],
     fitted_names: Sequence[str] | None,
     relates_rows: bool = False,
+    model: Any = None,
+    transformers: Sequence[Any] = (),
 ) -> tuple[Table, Uncertainty]:
     """Validate a call's arguments; see ``UncertaintyPropagator.predict_moments``.
 
     ``options`` has the five kinds, with each effect as a dict; "dist"; "check_input".
+    ``model``, with the ``transformers`` before its last step, is asked which columns
+    it ignores.
     """
     given = [name for name in _KINDS if options[name] is not None]
     dist, check_input = options["dist"], options["check_input"]
@@ -30,6 +37,8 @@ def parse_inputs(
     if carried := split_uncertain_numbers(table.data, relates_rows):
         table = replace(table, data=carried[0])
         given.insert(0, "the uncertainties inside X_mean")
+    if model is not None:
+        table = replace(table, probe=ColumnProbe(model, transformers, table.data))
     if len(given) != 1:
         raise ValueError(
             "Describe the uncertainty with exactly one of X_cov, X_std, bounds, "
@@ -45,4 +54,19 @@ def parse_inputs(
         argument = "X_cov" if carried else given[0]
         value = carried[1] if carried else options[argument]
         causes = [read_spread(table, None, argument, value, dist, check_input)]
-    return table, Uncertainty.of(causes, table)
+    uncertainty = Uncertainty.of(causes, table)
+    _warn_if_ignored(uncertainty.columns.tolist(), table)
+    return replace(table, probe=None), uncertainty
+
+
+def _warn_if_ignored(columns: list[int], table: Table) -> None:
+    if table.probe is None or not 0 < len(columns) < table.shape[1]:
+        return
+    if table.probe.ignores(columns):
+        shown = ", ".join(map(table.feature, columns[:_MAX_LISTED]))
+        more = " and more" if len(columns) > _MAX_LISTED else ""
+        warn_user(
+            f"All the uncertainty is on columns that the model ignores ({shown}{more})"
+            ", so none of it reaches the result. Label each uncertainty with the "
+            "feature that it belongs to, as in X_std={'temp': table['temp_err']}."
+        )

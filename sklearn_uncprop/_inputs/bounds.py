@@ -35,17 +35,23 @@ def half_widths_from_bounds(bounds: Any, table: Table) -> Array:
     present = np.isfinite(means)
 
     def first(faulty: Array) -> tuple[str, float, float, float] | None:
-        for row, i in np.argwhere(faulty & present)[:1]:
+        for row, i in np.argwhere(faulty)[:1]:
             where = table.entry(row, columns[i])
             return where, lower[row, i], upper[row, i], means[row, i]
         return None
 
-    if fault := first(~(np.isfinite(lower) & np.isfinite(upper))):
+    is_bounded = np.isfinite(lower) & np.isfinite(upper)
+    if fault := first(is_bounded & ~present):
+        raise ValueError(
+            "bounds for {} are ({:g}, {:g}), but X_mean is {:g} there. Set it to their "
+            "midpoint; or, for a value that is missing, set both to NaN.".format(*fault)
+        )
+    if fault := first(present & ~is_bounded):
         raise ValueError(
             "bounds for {} are ({:g}, {:g}). Both must be finite; for an exact value, "
             "set both to it.".format(*fault)
         )
-    if fault := first(lower > upper):
+    if fault := first(present & (lower > upper)):
         raise ValueError(
             "bounds for {} have lower {:g} above upper {:g}. ".format(*fault)
             + f"{_FORM} Swap them, or use half_width."
@@ -54,7 +60,7 @@ def half_widths_from_bounds(bounds: Any, table: Table) -> Array:
         half_width, midpoint = (upper - lower) / 2, (upper + lower) / 2
         slack = 1e-6 * half_width + _rounding(lower, upper, means) * np.abs(midpoint)
         off_centre = np.abs(midpoint - means) > slack
-    if fault := first(off_centre):
+    if fault := first(present & off_centre):
         where, low, high, mean = fault
         raise ValueError(
             f"X_mean must be the midpoint of bounds, but for {where} it is {mean:.12g} "

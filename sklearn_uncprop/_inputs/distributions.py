@@ -22,8 +22,8 @@ def laws_by_feature(dist: Any, table: Table) -> list[Any]:
     n_features = table.shape[1]
     if dist is None or isinstance(dist, str):
         return [dist] * n_features
+    entries = None if is_frame(labelled(dist)) else by_feature(dist, table, "dist")
     dist = labelled(dist)
-    entries = None if is_frame(dist) else by_feature(dist, table, "dist")
     if entries is not None:
         return [entries.get(column) for column in range(n_features)]
     if not (is_series(dist) or isinstance(dist, list | tuple | np.ndarray)):

@@ -1,6 +1,5 @@
 """The units of an effect whose spread is not itself in those of ``X_mean``."""
 
-import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from .._containers import column_labels, is_frame, is_pandas, to_floats
 from .quantities import split_units
 from .table import Table, labelled
-from .units import AstropyUnit, PintUnit, Unit
+from .units import AstropyUnit, Unit
 
 
 def units_in(value: Any) -> set[Unit]:
@@ -24,12 +23,10 @@ def units_in(value: Any) -> set[Unit]:
 
 def for_fractions(table: Table, arguments: list[Any]) -> Table:
     """Have quantities converted to pure numbers, so that 0.1 % is 0.001."""
-    for unit in set().union(*map(units_in, arguments)):
-        pure: Unit = PintUnit("", unit.native)
-        if isinstance(unit, AstropyUnit):
-            pure = AstropyUnit("", sys.modules["astropy.units"].one)
-        return replace(table, units=(pure,) * table.shape[1])
-    return table
+    units = set().union(*map(units_in, arguments))
+    if not units:
+        return table
+    return replace(table, units=(units.pop().pure(),) * table.shape[1])
 
 
 def times_unit(sensitivity: Any, units: set[Unit], kind: str) -> Any:

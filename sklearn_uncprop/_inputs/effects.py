@@ -10,14 +10,15 @@ import numpy as np
 from .._containers import is_series
 from .._marginals import NORMAL, UNIFORM, as_marginal
 from .._typing import Array
-from .alignment import as_floats, in_row_order, per_entry
+from .alignment import as_floats, per_entry
 from .cause import Cause, for_effect
 from .distributions import check_agreement
 from .effect_units import for_fractions, times_unit, units_in
 from .groups import read_groups
 from .quantities import split_units
+from .row_labels import in_row_order
 from .spreads import LARGEST, half_width_of, missing_means, read_spread
-from .table import Table, labelled
+from .table import Table
 
 _ARGUMENTS = {"std": "X_std", "half_width": "half_width", "cov": "X_cov"}
 
@@ -171,7 +172,7 @@ def _one_number(spread: Any, table: Table, kind: str) -> Array:
     form = f"With sensitivity, {kind} is a scalar or one value per row, ({n_rows},)."
     if isinstance(spread, dict):
         raise ValueError(f"{form} Name the features in sensitivity.")
-    bare, _ = split_units(in_row_order(labelled(spread), table, kind), kind)
+    bare, _ = split_units(in_row_order(spread, table, kind), kind)
     size = as_floats(bare, kind)
     if size.shape not in ((), (1,), (n_rows,)):
         raise ValueError(f"{form} Its shape is {size.shape}.")

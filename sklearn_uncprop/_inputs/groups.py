@@ -7,12 +7,21 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .._containers import is_frame, is_instance, is_series, take_columns
+from .._containers import (
+    as_masked_array,
+    has_mask,
+    is_frame,
+    is_instance,
+    is_series,
+    take_columns,
+)
 from .._typing import Array
-from .alignment import in_row_order
+from .alignment import as_floats
 from .labels import positions
 from .quantities import split_units
-from .table import Table, labelled
+from .row_labels import in_row_order
+from .table import Table
+from .units import in_one_unit
 
 
 def read_groups(labels: Any, table: Table, argument: str) -> tuple[Array, Array]:
@@ -24,14 +33,10 @@ def read_groups(labels: Any, table: Table, argument: str) -> tuple[Array, Array]
     n_rows = table.shape[0]
     form = f"{argument} takes one label for each of the {n_rows} rows of X_mean"
     # A bare number is not taken as a position: 0 and 1 may be meant as False and True.
-    if isinstance(labels, str) or (
+    is_name = isinstance(labels, str) or (
         np.isscalar(labels) and labels in (table.names or ())
-    ):
-        labels = named_column(labels, table, argument)
-    else:
-        labels = split_units(in_row_order(labelled(labels), table, argument), argument)[
-            0
-        ]
+    )
+    labels, units = per_row(labels, table, argument, is_name=is_name)
     if not hasattr(labels, "__len__") or isinstance(labels, Mapping | Set):
         got = type(labels).__name__ if hasattr(labels, "__len__") else repr(labels)
         raise ValueError(f"{form}, or the name of one of its columns. Got {got}.")
@@ -41,6 +46,8 @@ def read_groups(labels: Any, table: Table, argument: str) -> tuple[Array, Array]
             f"{form}, but its shape is {shape}. To group by two keys, give "
             "list(zip(first, second))."
         )
+    if units is not None and len(set(units.flat) - {None}) > 1:
+        labels = in_one_unit(as_floats(labels, argument), units, argument)
 
     try:
         codes, distinct = _numbered(labels)
@@ -57,10 +64,21 @@ def read_groups(labels: Any, table: Table, argument: str) -> tuple[Array, Array]
     return codes, distinct
 
 
-def named_column(name: Any, table: Table, argument: str) -> Any:
-    found = positions([name], table, argument, strict=True)
-    assert found is not None
-    column = take_columns(table.data, found)
+def per_row(
+    value: Any, table: Table, argument: str, *, is_name: bool
+) -> tuple[Any, Array | None]:
+    """Return an argument in the order of X_mean's rows, and apart from it its units."""
+    if not is_name:
+        return split_units(in_row_order(value, table, argument), argument)
+    columns = positions([value], table, argument, strict=True)
+    assert columns is not None
+    unit = None if table.units is None else table.units[columns[0]]
+    units = None if unit is None else np.array(unit, dtype=object)
+    return _column(table, columns[0]), units
+
+
+def _column(table: Table, position: int) -> Any:
+    column = take_columns(table.data, [position])
     if is_instance(column, "pandas", "DataFrame"):
         return column.iloc[:, 0]
     if is_frame(column):
@@ -75,9 +93,12 @@ def _numbered(labels: Any) -> tuple[Array, Array]:
         return codes.astype(np.intp), np.asarray(distinct)
     if is_instance(labels, "pyarrow", "Array"):
         labels = sys.modules["pyarrow"].chunked_array([labels])
+    labels = as_masked_array(labels)
     missing, key = np.zeros(len(labels), dtype=bool), None
     if is_series(labels):
         series = nw.from_native(labels, series_only=True)
+        if isinstance(series.dtype, nw.Datetime) and series.dtype.time_zone:
+            return _numbered_in_zone(series)
         missing, labels = series.is_null().to_numpy(), series.to_numpy()
         if isinstance(series.dtype, nw.Enum):
             key = list(series.dtype.categories).index
@@ -97,6 +118,15 @@ def _numbered(labels: Any) -> tuple[Array, Array]:
     return np.where(missing, -1, codes), distinct
 
 
+def _numbered_in_zone(times: Any) -> tuple[Array, Array]:
+    """Number the instants, and label them in their time zone, which NumPy drops."""
+    _, first, codes = np.unique(
+        times.to_numpy(), return_index=True, return_inverse=True
+    )
+    distinct = _objects(times[first].to_list())
+    return np.where(times.is_null().to_numpy(), -1, codes), distinct
+
+
 def _objects(items: Any) -> Array:
     return np.fromiter(items, dtype=object, count=len(items))
 
@@ -104,4 +134,6 @@ def _objects(items: Any) -> Array:
 def _is_missing(label: Any) -> bool:
     if isinstance(label, tuple):
         return any(map(_is_missing, label))
+    if has_mask(label):
+        return bool(np.ma.is_masked(as_masked_array(label)))
     return label is None or type(label).__name__ == "NAType" or bool(label != label)

@@ -3,12 +3,24 @@
 import difflib
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Integral, Number
 
+from .._errors import warn_user
 from .table import Table
 
 _Affix = tuple[str, str]  # what stands before and after a feature's name
+
+
+@dataclass(frozen=True)
+class _Pairing:
+    """What labels show of their features, apart from case, spaces and an affix."""
+
+    columns: tuple[int, ...] | None = None  # each label's feature, if all pair
+    #: The place and the feature of a label that speaks against reading by position.
+    misplaced: tuple[int, int] | None = None
+    in_place: frozenset[int] = frozenset()  # labels that show their position's feature
 
 
 def positions(
@@ -18,31 +30,30 @@ def positions(
 
     ``strict`` is for the keys of a dict, which have no order to fall back on.
     """
-    names = range(table.shape[1]) if table.names is None else table.names
-    lookup: dict[Hashable, int] = {name: i for i, name in enumerate(names)}
+    names = _names(table)
+    lookup = {name: i for i, name in enumerate(names)}
     is_unique = len(lookup) == len(names)
     is_numbered = strict and all(isinstance(label, Integral) for label in labels)
     if is_numbered and all(isinstance(name, str) for name in names):
         lookup = {i: i for i in range(len(names))}
     unknown = [label for label in labels if label not in lookup]
+    is_by_position = not strict and len(unknown) == len(labels)
+    # One key alone, "temp_max", is as likely another quantity as a form of "temp".
+    allow_affix = not strict or len(labels) > 1
 
-    if unknown and list(names) != list(range(len(names))):
-        # Numbers as labels are what a frame has when it was given none.
-        texts = tuple("" if isinstance(x, Number) else str(x) for x in labels)
-        # One key alone, "temp_max", is as likely another quantity as a form of "temp".
-        allow_affix = not strict or len(labels) > 1
-        found, misplaced = _pairing(texts, tuple(map(str, names)), allow_affix)
-        if found is not None:
-            return list(found)
-        if misplaced is not None and not strict and len(unknown) == len(labels):
-            place, column = misplaced
+    if unknown and not _is_numbering(names):
+        pairing = _pair(labels, names, allow_affix)
+        if pairing.columns is not None:
+            return list(pairing.columns)
+        if pairing.misplaced is not None and is_by_position:
+            place, column = pairing.misplaced
             raise ValueError(
                 f"{argument} has {labels[place]!r} in position {place}, which looks "
                 f"like {table.feature(column)} in position {column}, but its labels "
                 "do not all pair with the features in one way. Label it with the "
                 "feature names, or pass an array in their order."
             )
-    if not strict and len(unknown) == len(labels):
+    if is_by_position:
         return None
     if not is_unique or len(set(labels)) < len(labels):
         raise ValueError(
@@ -51,21 +62,81 @@ def positions(
         )
     if unknown:
         raise _unknown_label(unknown[0], table, argument)
-    return [lookup[label] for label in labels]
+    columns = [lookup[label] for label in labels]
+    if allow_affix:
+        return _described_features(labels, columns, table) or columns
+    return columns
+
+
+def warn_if_unpaired(labels: Sequence[Hashable], table: Table, argument: str) -> None:
+    """Warn of labels that are read by position, unless they bear that order out."""
+    names = _names(table)
+    if len(labels) != len(names) or len(names) == 1:
+        return
+    if _is_numbering(names) or _is_numbering(labels):
+        return
+    # Beside names in words, numbers are what is left of some other table's index.
+    are_numbers = all(isinstance(label, Number) for label in labels)
+    if are_numbers and not any(str(name)[:1].isdigit() for name in names):
+        return
+    in_place = _pair(labels, names, allow_affix=True).in_place
+    unpaired = [
+        place
+        for place, label in enumerate(labels)
+        if place not in in_place and str(label) != str(names[place])
+    ]
+    if unpaired:
+        place = unpaired[0]
+        warn_user(
+            f"{argument} has labels that pair with no feature name, so it is "
+            f"read by position: {labels[place]!r} is taken for {table.feature(place)}. "
+            "Label it with the feature names, or pass an array in their order."
+        )
+
+
+def _names(table: Table) -> Sequence[Hashable]:
+    return range(table.shape[1]) if table.names is None else table.names
+
+
+def _is_numbering(labels: Sequence[Hashable]) -> bool:
+    """Tell the labels that pandas and polars give to columns that have none."""
+    return all(label in (i, f"column_{i}") for i, label in enumerate(labels))
+
+
+def _described_features(
+    labels: Sequence[Hashable], columns: list[int], table: Table
+) -> list[int] | None:
+    """Find "a" for "a_err", where that is a column too, but one the model ignores."""
+    names = _names(table)
+    others = sorted(set(range(len(names))) - set(columns))
+    if table.probe is None or not 0 < len(labels) <= len(others):
+        return None
+    pairing = _pair(labels, [names[column] for column in others], allow_affix=True)
+    if pairing.columns is None:
+        return None
+    features = [others[place] for place in pairing.columns]
+    if table.probe.ignores(columns) and not table.probe.ignores(features):
+        return features
+    return None
+
+
+def _pair(
+    labels: Sequence[Hashable], names: Sequence[Hashable], allow_affix: bool
+) -> _Pairing:
+    # Numbers as labels are what a frame has when it was given none.
+    texts = tuple("" if isinstance(label, Number) else str(label) for label in labels)
+    return _pair_texts(texts, tuple(map(str, names)), allow_affix)
 
 
 @lru_cache(maxsize=16)
-def _pairing(
+def _pair_texts(
     labels: tuple[str, ...], names: tuple[str, ...], allow_affix: bool
-) -> tuple[tuple[int, ...] | None, tuple[int, int] | None]:
-    """Pair labels with names, apart from case, spaces and one common affix.
-
-    Returns each label's feature, if all pair. Otherwise it returns the place and the
-    feature of a label that speaks against reading by position, if there is one.
-    """
-    labels, names = (tuple(" ".join(x.split()) for x in xs) for xs in (labels, names))
+) -> _Pairing:
+    labels = tuple(" ".join(label.split()) for label in labels)
+    names = tuple(" ".join(name.split()) for name in names)
     if len({name.lower() for name in names}) == len(set(names)):  # not "T" and "t"
-        labels, names = (tuple(x.lower() for x in xs) for xs in (labels, names))
+        labels = tuple(label.lower() for label in labels)
+        names = tuple(name.lower() for name in names)
     readings = _readings(labels, names)
 
     # The shortest affix wins: "temp_max_err" is "temp_max", rather than "temp".
@@ -75,15 +146,16 @@ def _pairing(
         if len(set(pairs.values())) == len(labels) and (allow_affix or not size):
             complete[size].add(tuple(pairs.values()))
     if complete and len(best := complete[min(complete)]) == 1:
-        return best.pop(), None
+        return _Pairing(columns=best.pop())
 
     # A name inside several labels, such as the "u" of "u_1" and "u_2", shows nothing.
     claims = {pair for pairs in readings.values() for pair in pairs.items()}
     counts = Counter(column for _, column in claims)
+    in_place = frozenset(place for place, column in claims if place == column)
     for place, column in sorted(claims):
-        if counts[column] == 1 and (place, place) not in claims:
-            return None, (place, column)
-    return None, None
+        if counts[column] == 1 and place not in in_place:
+            return _Pairing(misplaced=(place, column), in_place=in_place)
+    return _Pairing(in_place=in_place)
 
 
 def _readings(

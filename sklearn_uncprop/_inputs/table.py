@@ -9,7 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from .._containers import (
+    as_masked_array,
     column_labels,
+    has_mask,
     has_short_floats,
     is_frame,
     is_instance,
@@ -18,6 +20,7 @@ from .._containers import (
     to_floats,
 )
 from .._typing import Array, Data
+from .ignored_columns import ColumnProbe
 from .quantities import split_units
 from .units import Unit
 
@@ -34,10 +37,12 @@ class Table:
     index: Any  # a pandas index, or None
     units: tuple[Unit | None, ...] | None = None  # (m,), if any feature has one
     dims: tuple[Hashable, ...] | None = None  # of an xarray DataArray
+    probe: ColumnProbe | None = None  # asks the model which columns it ignores
 
     @classmethod
     def of(cls, X_mean: Data, fitted_names: Sequence[str] | None = None) -> "Table":
         X_mean, units = split_units(X_mean, "X_mean")
+        dims = X_mean.dims if is_instance(X_mean, "xarray", "DataArray") else None
         X_mean = _named_like(X_mean, fitted_names)
         data = _as_table(X_mean)
         if len(data.shape) != 2 or 0 in data.shape:
@@ -47,12 +52,11 @@ class Table:
                 "[[x1, x2, ...]] or a one-row DataFrame."
             )
         names = column_labels(data)
-        index, dims = data.index if is_pandas(data) else None, None
+        index = data.index if is_pandas(data) else None
         if names is None and fitted_names is not None:
             names = list(fitted_names) if len(fitted_names) == data.shape[1] else None
         if is_instance(X_mean, "xarray", "DataArray"):
-            dims = X_mean.dims
-            index, labels = map(X_mean.indexes.get, dims)
+            index, labels = map(X_mean.indexes.get, X_mean.dims)
             if names is None and labels is not None:
                 names = labels.tolist()
         own = None if units is None else _per_feature(units, data.shape[1], names)
@@ -139,7 +143,10 @@ def _as_table(X: Data) -> Data:
     if sparse.issparse(X):
         X = X.tocsr()
         return X if has_short_floats(X) else X.astype(np.float64, copy=False)
-    if isinstance(X, np.ma.MaskedArray):
+    if isinstance(X, list | tuple) and has_mask(X):
+        return to_floats(X)
+    if has_mask(X):
+        X = as_masked_array(X)
         return to_floats(X).astype(X.dtype if has_short_floats(X) else np.float64)
     array = np.asarray(X)
     if array.dtype.kind in "US" and not isinstance(X, np.ndarray):

@@ -31,6 +31,10 @@ class Unit:
         """Convert points on this unit's scale."""
         raise NotImplementedError
 
+    def pure(self) -> "Unit":
+        """Return the same library's unit of pure numbers."""
+        raise NotImplementedError
+
 
 class AstropyUnit(Unit):
     def size_in(self, factors: Sequence[Any]) -> float:
@@ -51,6 +55,9 @@ class AstropyUnit(Unit):
         temperature = sys.modules["astropy.units"].temperature()
         return self.native.to(target.native, values, equivalencies=temperature)
 
+    def pure(self) -> Unit:
+        return AstropyUnit("", sys.modules["astropy.units"].one)
+
 
 class PintUnit(Unit):
     """``native`` is the Quantity class, which belongs to the user's registry."""
@@ -69,7 +76,25 @@ class PintUnit(Unit):
                 logarithms += is_logarithm * sign * power
         if logarithms:
             raise TypeError("only one of the units is logarithmic")
-        return float(ratio.m_as(""))
+        size = float(ratio.m_as(""))
+        self._check_fractions(factors, size)
+        return size
+
+    def _check_fractions(self, factors: Sequence[Unit], size: float) -> None:
+        """pint takes radians and counts for pure numbers, and so 1 % for 0.573°."""
+        is_fraction = self._is_fraction(self)
+        if is_fraction == all(map(self._is_fraction, factors)) or size == 1:
+            return
+        if any(map(self._has_base_units, factors if is_fraction else [self])):
+            raise TypeError("only one of the units is a pure fraction")
+
+    def _is_fraction(self, unit: Unit) -> bool:
+        """Tell %, ppm and the like; not mm/m, which may be an angle."""
+        names = [name for name, _ in self.native(1.0, unit.text).unit_items()]
+        return not any(self._has_base_units(Unit(name, None)) for name in names)
+
+    def _has_base_units(self, unit: Unit) -> bool:
+        return bool(list(self.native(1.0, unit.text).to_root_units().unit_items()))
 
     def _step(self, name: str) -> tuple[Any, bool]:
         zero, one, two = (
@@ -82,7 +107,12 @@ class PintUnit(Unit):
         return self.native(math.log(one / zero)), True
 
     def points_in(self, values: Array, target: Unit) -> Array:
-        return self.native(values, self.text).m_as(target.text)
+        points = self.native(values, self.text).m_as(target.text)
+        self._check_fractions([target], self.native(1.0, self.text).m_as(target.text))
+        return points
+
+    def pure(self) -> Unit:
+        return PintUnit("", self.native)
 
 
 def converted(
@@ -136,6 +166,35 @@ def converted(
             stacklevel=user_stacklevel(),
         )
     return result
+
+
+def in_one_unit(values: Array, units: Array, argument: str) -> Array:
+    """Convert numbers, (N,), that have no feature to take their unit from.
+
+    Fractions such as 50 % become pure numbers. Others go to the first unit among them.
+    """
+    units = np.broadcast_to(units, values.shape)
+    distinct = [unit for unit in dict.fromkeys(units) if unit is not None]
+    target = distinct[0].pure() if _is_pure(distinct[0]) else distinct[0]
+    result = values.astype(np.float64)
+    for unit in distinct:
+        where = units == unit
+        try:
+            result[where] = _convert(values[where], unit, [target], "point")
+        except (TypeError, ValueError, AttributeError) as error:
+            raise ValueError(
+                f"{argument} is in {distinct[0].text or 'pure numbers'} and in "
+                f"{unit.text or 'pure numbers'}. Give it in units of one kind."
+            ) from error
+    return result
+
+
+def _is_pure(unit: Unit) -> bool:
+    try:
+        unit.size_in([unit.pure()])
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def _convert(values: Array, unit: Unit, factors: list[Unit], kind: Kind) -> Array:

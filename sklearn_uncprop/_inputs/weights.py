@@ -6,9 +6,10 @@ import numpy as np
 
 from .._containers import is_instance
 from .._typing import Array
-from .alignment import as_floats, in_row_order
-from .groups import named_column, read_groups
-from .table import Table, labelled
+from .alignment import as_floats
+from .groups import per_row, read_groups
+from .table import Table
+from .units import in_one_unit
 
 
 class Weights(NamedTuple):
@@ -51,14 +52,15 @@ def read_weights(by: Any, weights: Any, how: str, table: Table) -> Weights:
 
 
 def _numbers(weights: Any, table: Table) -> Array:
-    if isinstance(weights, str):
-        weights = named_column(weights, table, "weights")
-    a = as_floats(in_row_order(labelled(weights), table, "weights"), "weights")
+    bare, units = per_row(weights, table, "weights", is_name=isinstance(weights, str))
+    a = as_floats(bare, "weights")
     if a.shape != table.shape[:1]:
         raise ValueError(
             f"weights takes one number for each of the {table.shape[0]} rows of "
             f"X_mean, but its shape is {a.shape}."
         )
+    if units is not None:
+        a = in_one_unit(a, units, "weights")
     for row in np.flatnonzero(~np.isfinite(a)):
         raise ValueError(f"The weight of row {row} is {a[row]}. Use 0 to leave it out.")
     return a

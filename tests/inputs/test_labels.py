@@ -7,7 +7,12 @@ import pyarrow as pa
 import pytest
 from sklearn.linear_model import LinearRegression
 
-from sklearn_uncprop import MonteCarloPropagator, UncertaintyPropagator, predict_moments
+from sklearn_uncprop import (
+    Effect,
+    MonteCarloPropagator,
+    UncertaintyPropagator,
+    predict_moments,
+)
 
 ROWS = pd.DataFrame({"a": [1.0, 2.0], "b": [3.0, 5.0]})
 STD = np.hypot(10 * 0.01, 1)  # for 0.01 on a and 1 on b
@@ -94,16 +99,53 @@ def test_distributions(kind):
 @pytest.mark.parametrize(
     ("names", "labels"),
     [
-        (["a", "b"], ["beta", "alpha"]),
-        (["a", "b"], ["a_err", "other"]),
         (["a", "b"], ["a_err", "u_b"]),
-        (["u", "g"], ["u_1", "u_2"]),
+        (["a", "b"], ["column_0", "column_1"]),
+        (["a", "b"], [3, 7]),
         (["1", "0"], [0, 1]),
     ],
 )
 def test_labels_that_say_nothing_against_their_position(names, labels):
     rows, spread = ROWS.set_axis(names, axis=1), pd.Series([0.01, 1], labels)
     assert predict_moments(linear(names), rows, X_std=spread).std == pytest.approx(STD)
+
+
+@each_container
+@pytest.mark.parametrize(
+    ("names", "labels"),
+    [
+        (["a", "b"], ["beta", "alpha"]),
+        (["a", "b"], ["a_err", "other"]),
+        (["u", "g"], ["u_1", "u_2"]),
+        (["temperature", "salinity"], ["sal_u", "temp_u"]),
+    ],
+)
+def test_labels_that_pair_with_no_feature_are_warned_of(make, names, labels):
+    rows = ROWS.set_axis(names, axis=1)
+    spread = make(dict(zip(labels, ([0.01, 0.01], [1.0, 1.0]))))
+    if make is dict:
+        with pytest.raises(ValueError, match="unknown feature"):
+            predict_moments(linear(names), rows, X_std=spread)
+        return
+    with pytest.warns(UserWarning, match="pair with no feature.*by position") as record:
+        assert predict_moments(linear(names), rows, X_std=spread).std == pytest.approx(
+            STD
+        )
+    assert len(record) == 1
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"X_cov": pd.DataFrame(np.diag([1e-4, 1]), ["p", "q"], ["p", "q"])},
+        {"X_cov": pd.DataFrame(np.diag([1e-4, 1]), ["p", "q"])},
+        {"X_std": [0.01, 1], "dist": pd.Series(["normal", "uniform"], ["p", "q"])},
+        {"effects": [Effect("e", std=pd.Series([0.01, 1], ["p", "q"]))]},
+    ],
+)
+def test_unpaired_labels_in_other_arguments(arguments):
+    with pytest.warns(UserWarning, match="'p' is taken for feature 'a'"):
+        assert predict_moments(MODEL, ROWS, **arguments).std == pytest.approx(STD)
 
 
 @pytest.mark.parametrize("labels", [["b_err", "other"], ["b_err", "u_a"], ["x", "A"]])

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pytest
 from cases import CASES, COLUMNS, over
 from crossing import crossed
 from references.quadrature import Grid, assert_agrees
@@ -34,6 +35,7 @@ def take(table, rows):
 
 
 @over(CASES)
+@pytest.mark.filterwarnings("ignore:All the uncertainty is on columns")
 def test_rows_do_not_affect_each_other(case):
     """Exact, narrow and wide rows take different methods within one call."""
     model, rows = UncertaintyPropagator(case.estimator), case.rows(5)

@@ -57,6 +57,7 @@ CONTAINERS = {
     ],
 )
 @over(CASES)
+@pytest.mark.filterwarnings("ignore:All the uncertainty is on columns")
 def test_a_vanishing_uncertainty_gives_predict(case, dtype, seed):
     """Over the seeds, each model meets each container."""
     rng = np.random.default_rng([seed, *case.name.encode()])
