@@ -83,36 +83,14 @@ def to_floats(data: Data) -> Array:
     elif is_frame(data):
         frame = _frame(data)
         data = frame.to_numpy() if frame.columns else np.empty(frame.shape)
-    elif has_mask(data):
-        data = _blanks_as_nan(data)
+    elif isinstance(data, np.ma.MaskedArray):
+        data = np.ma.filled(data.astype(np.float64), np.nan)
     data = np.asarray(data)
     if data.dtype == object:
         data = _number_or_nan(data)
     elif data.dtype.kind not in "biuf":
         raise TypeError(f"{data.dtype} is not a real number type")
     return np.asarray(data, dtype=np.float64)
-
-
-def has_mask(data: object) -> bool:
-    """Tell a masked array of NumPy or astropy, or nested lists that hold one."""
-    if isinstance(data, list | tuple):
-        return not set(map(type, data)) <= {float, int} and any(map(has_mask, data))
-    return isinstance(data, np.ma.MaskedArray) or is_instance(
-        data, "astropy.utils.masked", "Masked"
-    )
-
-
-def as_masked_array(data: Any) -> Any:
-    """Turn astropy's masked arrays into NumPy's."""
-    if is_instance(data, "astropy.utils.masked", "Masked"):
-        return np.ma.MaskedArray(np.asarray(data.unmasked), data.mask)
-    return data
-
-
-def _blanks_as_nan(data: Any) -> Any:
-    if isinstance(data, list | tuple):
-        return [to_floats(item) for item in data]
-    return np.ma.filled(as_masked_array(data).astype(np.float64), np.nan)
 
 
 def as_columns(predictions: Data) -> Array:
@@ -129,8 +107,6 @@ def _is_mixed(data: Any) -> bool:
 def _as_number(value: Any) -> float:
     if isinstance(value, str | bytes):
         raise TypeError(f"{value!r} is text")
-    if not isinstance(value, float) and has_mask(value):
-        value = _blanks_as_nan(value)
     return np.nan if value is None or type(value).__name__ == "NAType" else float(value)
 
 
@@ -206,21 +182,9 @@ def with_columns(X: Data, columns: Array, values: Array) -> Data:
     a fresh index, as steps that join frames refuse the labels of repeated rows.
     """
     if is_pandas(X):
-        dtypes, X = X.dtypes.tolist(), X.reset_index(drop=True)
-        for column, own in zip(columns, values.T):
-            X.isetitem(column, own)
-            if _is_short(dtypes[column]):
-                X.isetitem(column, X.iloc[:, column].astype(dtypes[column]))
-        return X
+        return _pandas_with_columns(X, columns, values)
     if is_frame(X):
-        frame = _frame(X)
-        schema, new = list(frame.schema.items()), []
-        for column, own in zip(columns, values.T):
-            name, dtype = schema[column]
-            series = nw.new_series(name, own, backend=frame.implementation)
-            series = series.fill_nan(None)
-            new.append(series.cast(dtype) if _is_short(dtype) else series)
-        return frame.with_columns(new).to_native()
+        return _frame_with_columns(X, columns, values)
     dtype = X.dtype if _is_short(X.dtype) or X.dtype == object else np.float64
     if sparse.issparse(X):
         place = sparse.eye_array(X.shape[1], format="csr")[columns]
@@ -230,6 +194,28 @@ def with_columns(X: Data, columns: Array, values: Array) -> Data:
     X = X.astype(dtype)
     X[:, columns] = values
     return X
+
+
+def _pandas_with_columns(X: Data, columns: Array, values: Array) -> Data:
+    dtypes = X.dtypes.tolist()
+    X = X.reset_index(drop=True)
+    for column, entries in zip(columns, values.T):
+        X.isetitem(column, entries)
+        if _is_short(dtypes[column]):
+            X.isetitem(column, X.iloc[:, column].astype(dtypes[column]))
+    return X
+
+
+def _frame_with_columns(X: Data, columns: Array, values: Array) -> Data:
+    frame = _frame(X)
+    schema = list(frame.schema.items())
+    replacements = []
+    for column, entries in zip(columns, values.T):
+        name, dtype = schema[column]
+        series = nw.new_series(name, entries, backend=frame.implementation)
+        series = series.fill_nan(None)
+        replacements.append(series.cast(dtype) if _is_short(dtype) else series)
+    return frame.with_columns(replacements).to_native()
 
 
 def with_text(X: Data, columns: Array, text: str) -> Data | None:

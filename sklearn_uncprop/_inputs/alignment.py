@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,37 +10,36 @@ import numpy as np
 from .._containers import (
     column_labels,
     is_frame,
-    is_instance,
     is_pandas,
     is_series,
-    to_floats,
 )
 from .._errors import warn_user
 from .._typing import Array
+from .floats import as_floats
 from .labels import positions, warn_if_unpaired
+from .nesting import labelled
 from .quantities import split_units
 from .row_labels import (
     in_row_order,
     is_numbering,
     names_rows,
-    row_order,
     rows_first,
     runs_along,
 )
-from .table import Table, labelled
+from .table import Table
 from .units import Kind, converted
 
 
-def as_floats(value: Any, argument: str) -> Array:
-    try:
-        return to_floats(value)
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"{argument} must be a rectangular array of real numbers ({error})."
-        ) from error
+@dataclass(frozen=True)
+class _Entries:
+    """An argument in the order of X_mean, and still in the units that it came in."""
+
+    values: Array  # (N or 1, m)
+    units: Array | None  # broadcasts to the values
+    given: Array  # (m,), the features that it has values for
 
 
-def _numbers_and_units(value: Any, argument: str) -> tuple[Array, Array | None]:
+def numbers_and_units(value: Any, argument: str) -> tuple[Array, Array | None]:
     bare, units = split_units(value, argument)
     return as_floats(bare, argument), units
 
@@ -129,133 +129,61 @@ def per_entry(
 
     The values are in the order and the units of ``X_mean``.
     """
-    n_rows, n_features = table.shape
     value = rows_first(value, table)
     if is_frame(frame := labelled(value)):
         value = in_row_order(_features_across(frame, table), table, argument)
     is_column = _is_one_per_row(value, table)
     named = {0: value} if is_column else by_feature(value, table, argument)
-    if named is not None:
-        values, units, given = _from_columns(named, table, argument)
+    if named is None:
+        entries = _by_position(labelled(value), table, argument)
     else:
-        values, units = _numbers_and_units(labelled(value), argument)
-        if values.shape not in ((), (n_features,), (1, n_features), table.shape):
-            raise ValueError(
-                f"{argument} has shape {values.shape}. Pass a scalar, one value per "
-                f"feature ({n_features},), one per entry ({n_rows}, {n_features}), or "
-                "a dict by feature name. One value per row goes in a column, repeated "
-                "for each feature it applies to."
-            )
-        rows = len(values) if values.ndim == 2 else 1
-        values = np.broadcast_to(values, (rows, n_features))
-        given = np.ones(n_features, dtype=bool)
-    return converted(values, units, table.units, kind, argument, table.feature), given
+        entries = _from_columns(named, table, argument)
+    values = converted(
+        entries.values, entries.units, table.units, kind, argument, table.feature
+    )
+    return values, entries.given
 
 
-def _from_columns(
-    named: dict[int, Any], table: Table, argument: str
-) -> tuple[Array, Array | None, Array]:
-    """Return the values, their units, and which features were given."""
+def _by_position(value: Any, table: Table, argument: str) -> _Entries:
     n_rows, n_features = table.shape
-    columns = {}
+    values, units = numbers_and_units(value, argument)
+    if values.shape not in ((), (n_features,), (1, n_features), table.shape):
+        raise ValueError(
+            f"{argument} has shape {values.shape}. Pass a scalar, one value per "
+            f"feature ({n_features},), one per entry ({n_rows}, {n_features}), or "
+            "a dict by feature name. One value per row goes in a column, repeated "
+            "for each feature it applies to."
+        )
+    height = len(values) if values.ndim == 2 else 1
+    values = np.broadcast_to(values, (height, n_features))
+    return _Entries(values, units, given=np.ones(n_features, dtype=bool))
+
+
+def _from_columns(named: dict[int, Any], table: Table, argument: str) -> _Entries:
+    n_rows, n_features = table.shape
+    numbers_by_column = {}
+    units_by_column = {}
     for column, entry in named.items():
         entry = in_row_order(entry, table, argument)
-        numbers, _ = columns[column] = _numbers_and_units(entry, argument)
+        numbers, column_units = numbers_and_units(entry, argument)
         if numbers.shape not in ((), (1,), (n_rows,)):
             raise ValueError(
                 f"{argument} for {table.feature(column)} has shape {numbers.shape}. "
                 f"Pass a scalar or one value per row, ({n_rows},)."
             )
-    shape = (
-        max((numbers.size for numbers, _ in columns.values()), default=1),
-        n_features,
-    )
-    values, units, given = np.zeros(shape), None, np.zeros(n_features, dtype=bool)
-    for column, (numbers, own) in columns.items():
-        values[:, column], given[column] = numbers, True
-        if own is not None:
-            units = np.full(shape, None) if units is None else units
-            units[:, column] = own
-    return values, units, given
+        numbers_by_column[column] = numbers
+        if column_units is not None:
+            units_by_column[column] = column_units
 
-
-def covariance_matrices(value: Any, table: Table, argument: str = "X_cov") -> Array:
-    """Return (1, m, m) or (N, m, m), in the order and the units of ``X_mean``."""
-    n_rows, n_features = table.shape
-    value = labelled(_stack_in_row_order(value, table, argument))
-    if isinstance(value, Mapping):
-        raise ValueError(
-            f"{argument} takes matrices, not a dict. For independent features, pass "
-            "their standard deviations (the square roots of the variances) as X_std."
-        )
-    if isinstance(value, list | tuple) and any(is_frame(labelled(c)) for c in value):
-        cov = as_floats(
-            [_matrices(labelled(c), table, argument) for c in value], argument
-        )
-    else:
-        cov = _matrices(value, table, argument)
-
-    square = (n_features, n_features)
-    if cov.shape in (square, (1, *square), (n_rows, *square)):
-        return cov.reshape(-1, *square)
-    hint = ""
-    if cov.shape in ((), (n_features,), (1, n_features), table.shape):
-        hint = (
-            " If these are variances of independent features, pass their square "
-            "roots as X_std."
-        )
-    raise ValueError(
-        f"{argument} has shape {cov.shape}, but must be {square} for all rows or "
-        f"{(n_rows, *square)} for one matrix per row.{hint}"
-    )
-
-
-def _stack_in_row_order(value: Any, table: Table, argument: str) -> Any:
-    """Align the rows of a DataArray that has one matrix for each."""
-    if not is_instance(value, "xarray", "DataArray") or value.ndim != 3:
-        return value
-    value = rows_first(value, table)
-    index = value.indexes.get(value.dims[0])
-    order = None if index is None else row_order(index, table, argument)
-    return value if order is None else value[order]
-
-
-def _matrices(value: Any, table: Table, argument: str) -> Array:
-    """Align and convert; a wrong shape is left for the caller to report."""
-    cov, units = _numbers_and_units(value, argument)
-    square = (table.shape[1],) * 2
-    if is_frame(value) and (places := _places(value, table, argument)) is not None:
-        cov = _spread_out(cov, places, np.zeros(square))
-        if units is not None:
-            units = _spread_out(units, places, np.full(square, None))
-    if units is None or cov.shape[-2:] != square or cov.ndim > 3:
-        return cov
-    stack = cov.reshape(-1, *square)
-    stack = converted(stack, units, table.units, "covariance", argument, table.feature)
-    return stack.reshape(cov.shape)
-
-
-def _spread_out(entries: Array, places: Any, matrix: Array) -> Array:
-    matrix[places] = entries
-    return matrix
-
-
-def _places(frame: Any, table: Table, argument: str) -> Any:
-    """Index the entries of a labelled matrix in the full one; None if by position."""
-    if frame.shape[0] != frame.shape[1]:
-        return None
-    labels = column_labels(frame) or []
-    row_labels = list(frame.index) if is_pandas(frame) else labels
-    columns = positions(labels, table, argument)
-    rows = positions(row_labels, table, argument)
-    if columns is None and rows is None:
-        has_text = any(isinstance(label, str) for label in labels)
-        warn_if_unpaired(labels if has_text else row_labels, table, argument)
-        return None
-    rows, columns = rows or columns or [], columns or rows or []
-    if set(rows) != set(columns):
-        raise ValueError(
-            f"{argument} has rows {row_labels} but columns {labels}. Label both with "
-            "the same features."
-        )
-    return np.ix_(rows, columns)
+    height = max((numbers.size for numbers in numbers_by_column.values()), default=1)
+    values = np.zeros((height, n_features))
+    given = np.zeros(n_features, dtype=bool)
+    for column, numbers in numbers_by_column.items():
+        values[:, column] = numbers
+        given[column] = True
+    if not units_by_column:
+        return _Entries(values, None, given)
+    units = np.full(values.shape, None)
+    for column, column_units in units_by_column.items():
+        units[:, column] = column_units
+    return _Entries(values, units, given)

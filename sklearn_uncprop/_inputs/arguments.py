@@ -32,10 +32,10 @@ def parse_inputs(
     it ignores.
     """
     given = [name for name in _KINDS if options[name] is not None]
-    dist, check_input = options["dist"], options["check_input"]
     table = Table.of(X_mean, fitted_names)
-    if carried := split_uncertain_numbers(table.data, relates_rows):
-        table = replace(table, data=carried[0])
+    carried = split_uncertain_numbers(table.data, relates_rows)
+    if carried is not None:
+        table = replace(table, data=carried.nominal)
         given.insert(0, "the uncertainties inside X_mean")
     if model is not None:
         table = replace(table, probe=ColumnProbe(model, transformers, table.data))
@@ -45,15 +45,19 @@ def parse_inputs(
             f"half_width and effects; got {' and '.join(given) or 'none'}. To mix "
             "kinds, make each an Effect."
         )
+
+    dist = options["dist"]
+    check_input = options["check_input"]
     if given == ["effects"]:
         if dist is not None:
             raise ValueError("With effects, give dist to each Effect, not to the call.")
         effects = options["effects"]
         causes = [parse_effect(table, **e, check_input=check_input) for e in effects]
+    elif carried is not None:
+        causes = [read_spread(table, None, "X_cov", carried.cov, dist, check_input)]
     else:
-        argument = "X_cov" if carried else given[0]
-        value = carried[1] if carried else options[argument]
-        causes = [read_spread(table, None, argument, value, dist, check_input)]
+        (kind,) = given
+        causes = [read_spread(table, None, kind, options[kind], dist, check_input)]
     uncertainty = Uncertainty.of(causes, table)
     _warn_if_ignored(uncertainty.columns.tolist(), table)
     return replace(table, probe=None), uncertainty

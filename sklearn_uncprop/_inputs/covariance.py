@@ -30,7 +30,8 @@ def check_entries(cov: Array, std: Array, table: Table, first_row: int | None) -
     if possible.all():
         return
     row, i, j = np.argwhere(~possible)[0]
-    value, mirror = cov[row, i, j], cov[row, j, i]
+    value = cov[row, i, j]
+    mirror = cov[row, j, i]
     where = f"{table.feature(i)} and {table.feature(j)}"
     if first_row is not None:
         where += f" in row {first_row + row}"

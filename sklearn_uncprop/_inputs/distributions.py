@@ -1,20 +1,27 @@
 """Read ``dist``, and notice when it contradicts the other arguments."""
 
-import warnings
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from .._containers import is_frame, is_series
-from .._errors import user_stacklevel
+from .._errors import warn_user
 from .._marginals import Marginal, as_marginal
 from .._typing import Array
 from .alignment import by_feature
 from .cause import for_effect
-from .table import Table, labelled
+from .nesting import labelled
+from .table import Table
 
 _AGREEMENT = 0.01  # of the standard deviation, which leaves room for rounding
+
+
+@dataclass(frozen=True)
+class _Moments:
+    mean: Array
+    std: Array
 
 
 def laws_by_feature(dist: Any, table: Table) -> list[Any]:
@@ -38,12 +45,12 @@ def laws_by_feature(dist: Any, table: Table) -> list[Any]:
 
 def marginals_of(laws: list[Any], default: Marginal) -> tuple[Marginal, ...]:
     """Standardise the laws. One that serves several features is tabulated once."""
-    distinct = dict(zip(map(id, laws), laws))
+    distinct = {id(law): law for law in laws}
     shapes = {
         key: default if law is None else as_marginal(law)
         for key, law in distinct.items()
     }
-    return tuple(map(shapes.__getitem__, map(id, laws)))
+    return tuple(shapes[id(law)] for law in laws)
 
 
 def check_agreement(
@@ -53,45 +60,53 @@ def check_agreement(
 
     ``spread``, (N or 1, len(columns)), holds the stated standard deviations.
     """
-    stated: dict[int, Any] = {}
+    by_law: dict[int, _Moments | None] = {}
     for i, column in enumerate(columns.tolist()):
         law = laws[column]
-        if id(law) not in stated:
-            stated[id(law)] = _stated_moments(law)
-        if stated[id(law)] is None:
+        if id(law) not in by_law:
+            by_law[id(law)] = _moments_of(law, table.shape[0])
+        of_law = by_law[id(law)]
+        if of_law is None:
             continue
-        ours = table.numbers(np.array([column]))[:, 0], spread[:, i]
-        # Parameters may be arrays, which can only agree as one value per row.
-        theirs = (
-            x.ravel() if x.size == table.shape[0] else x.flat[0]
-            for x in stated[id(law)]
-        )
-        mean, std, own_mean, own_std = np.broadcast_arrays(*ours, *theirs)
-        shift = np.abs(mean - own_mean)
+        means = table.numbers(np.array([column]))[:, 0]
+        std = np.broadcast_to(spread[:, i], means.shape)
+        shift = np.abs(means - of_law.mean)
         if effect is not None:  # the law may be that of the error, or of the reading
-            shift, mean = np.minimum(shift, np.abs(own_mean)), np.zeros(mean.shape)
-        gap = np.maximum(shift, np.abs(std - own_std))
-        for row in np.flatnonzero((std > 0) & (gap > _AGREEMENT * std))[:1]:
+            shift = np.minimum(shift, np.abs(of_law.mean))
+            means = np.zeros(means.shape)
+        gap = np.maximum(shift, np.abs(std - of_law.std))
+        rows = np.flatnonzero((std > 0) & (gap > _AGREEMENT * std))
+        if rows.size:
+            row = rows[0]
             message = (
-                f"dist has mean {own_mean[row]:.6g} and standard deviation "
-                f"{own_std[row]:.6g}, but the other arguments give {mean[row]:.6g} and "
-                f"{std[row]:.6g} for {table.entry(row, column)}. Only the shape of "
-                "dist is used. For the distribution itself, "
-                f"{'pass its mean as' if effect is None else 'add its mean to'} X_mean "
-                f"and {'' if effect is None else 'pass '}its standard deviation as "
-                "X_std. For its shape alone, leave out its location and scale."
+                f"dist has mean {of_law.mean[row]:.6g} and standard deviation "
+                f"{of_law.std[row]:.6g}, but the other arguments give {means[row]:.6g} "
+                f"and {std[row]:.6g} for {table.entry(row, column)}. Only the shape of "
+                f"dist is used. For the distribution itself, {_remedy(effect)} For its "
+                "shape alone, leave out its location and scale."
             )
-            warnings.warn(
-                for_effect(message, effect), UserWarning, stacklevel=user_stacklevel()
-            )
+            warn_user(for_effect(message, effect))
             return
 
 
-def _stated_moments(law: Any) -> tuple[Any, Any] | None:
+def _remedy(effect: str | None) -> str:
+    if effect is None:
+        return "pass its mean as X_mean and its standard deviation as X_std."
+    return "add its mean to X_mean and pass its standard deviation as X_std."
+
+
+def _moments_of(law: Any, n_rows: int) -> _Moments | None:
+    """Return a law's moments, each (N,), if it was given a location or a scale."""
     if law is None or isinstance(law, str) or not _is_placed(law):
         return None
     std = law.std() if hasattr(law, "std") else law.standard_deviation()
-    return np.asarray(law.mean()), np.asarray(std)
+    return _Moments(_for_each_row(law.mean(), n_rows), _for_each_row(std, n_rows))
+
+
+def _for_each_row(moment: Any, n_rows: int) -> Array:
+    """Parameters may be arrays, which can only agree as one value per row."""
+    values = np.ravel(moment)
+    return values if len(values) == n_rows else np.full(n_rows, values[0])
 
 
 def _is_placed(law: Any) -> bool:

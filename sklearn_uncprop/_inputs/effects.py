@@ -10,13 +10,14 @@ import numpy as np
 from .._containers import is_series
 from .._marginals import NORMAL, UNIFORM, as_marginal
 from .._typing import Array
-from .alignment import as_floats, per_entry
+from .alignment import per_entry
 from .cause import Cause, for_effect
 from .distributions import check_agreement
-from .effect_units import for_fractions, times_unit, units_in
+from .effect_units import for_fractions, times_unit
+from .floats import as_floats
 from .groups import read_groups
-from .quantities import split_units
-from .row_labels import in_row_order
+from .quantities import split_units, units_in
+from .row_labels import in_row_order, rows_first
 from .spreads import LARGEST, half_width_of, missing_means, read_spread
 from .table import Table
 
@@ -41,7 +42,8 @@ def parse_effect(
     spreads = {"std": std, "half_width": half_width, "cov": cov}
     kind, dof = check_effect(name, spreads, relative, dof)
     try:
-        spread, groups = spreads[kind], _groups(shared, table)
+        spread = spreads[kind]
+        groups = _groups(shared, table)
         if relative:
             table = for_fractions(table, [spread, sensitivity])
         if sensitivity is None:
@@ -128,7 +130,9 @@ def _fraction_of_means(cause: Cause, table: Table) -> Array:
 
 
 def _check_size(std: Array, columns: Array, table: Table, what: str) -> None:
-    for row, i in np.argwhere(~(np.abs(std) < LARGEST))[:1]:
+    is_valid = np.abs(std) < LARGEST  # False for NaN too
+    if not is_valid.all():
+        row, i = np.argwhere(~is_valid)[0]
         raise ValueError(
             f"{what} is {std[row, i]:g} for "
             f"{table.entry(row, columns[i], len(std) > 1)}. It must be finite (below "
@@ -148,7 +152,7 @@ def _along(
         raise ValueError("With sensitivity, dist is one distribution, for one number.")
     size = _one_number(spread, table, kind)
     if units := units_in(spread):
-        sensitivity = times_unit(sensitivity, units, kind)
+        sensitivity = times_unit(rows_first(sensitivity, table), units, kind)
     slopes, _ = per_entry(sensitivity, table, for_effect("sensitivity", name))
     columns = slopes.any(axis=0).nonzero()[0]
 

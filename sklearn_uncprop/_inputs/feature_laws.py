@@ -10,9 +10,8 @@ from .._marginals.discrete import Table as Atoms
 from .._typing import Array
 from .cause import Cause
 
-_PROBABILITIES = np.r_[
-    2.0 ** -np.arange(6, 20), np.arange(1, 17) / 32
-]  # 1 − p is exact
+#: Where a law's symmetry is tested. For each, 1 − p is exact.
+_PROBABILITIES = np.r_[2.0 ** -np.arange(6, 20), np.arange(1, 17) / 32]
 
 
 class Compound(Marginal):
@@ -33,7 +32,8 @@ class Mirrored(Marginal):
     def __init__(self, original: Marginal) -> None:
         super().__init__(f"mirrored {original.name}", original.law)
         self.original = original
-        self.lower, self.upper = -original.upper, -original.lower
+        self.lower = -original.upper
+        self.upper = -original.lower
 
     def cdf(self, z: Array) -> Array:
         return self.original.sf(-z)
@@ -62,8 +62,9 @@ def feature_laws(
 ) -> tuple[Marginal, ...]:
     """Return the law of each feature's total deviation over its standard deviation."""
     parts: list[list[Marginal]] = [[] for _ in range(n_features)]
-    for cause, own in zip(causes, places):
-        up, down = (cause.std > 0).any(axis=0), (cause.std < 0).any(axis=0)
+    for cause, place in zip(causes, places):
+        up = (cause.std > 0).any(axis=0)
+        down = (cause.std < 0).any(axis=0)
         is_joint = cause.is_one_number and np.count_nonzero(up | down) > 1
         for i in np.flatnonzero(up | down):
             law = cause.marginals[i]
@@ -71,7 +72,7 @@ def feature_laws(
                 law = Compound(f"joint {law.name}")
             elif down[i] and not _is_symmetric(law):
                 law = Compound(f"±{law.name}") if up[i] else _mirrored(law)
-            parts[own[i]].append(law)
+            parts[place[i]].append(law)
     return tuple(map(_sum, parts))
 
 
@@ -81,7 +82,9 @@ def _sum(laws: list[Marginal]) -> Marginal:
         return NORMAL
     if len(laws) == 1:
         return laws[0]
-    names = ["normal"] * (len(others) < len(laws)) + [law.name for law in others]
+    names = [law.name for law in others]
+    if len(others) < len(laws):
+        names.insert(0, "normal")
     return Compound(" + ".join(names))
 
 

@@ -82,7 +82,9 @@ class GivenCovariance:
 
         normal = np.array([marginal.is_normal for marginal in marginals])
         others = np.flatnonzero(~normal)
-        for i in others[self.correlated[others]]:
+        correlated = others[self.correlated[others]]
+        if correlated.size:
+            i = correlated[0]
             raise ValueError(
                 f"X_cov correlates {feature_label(self.names, self.columns[i])}, "
                 f"whose distribution is {marginals[i].name}. Only normal features may "

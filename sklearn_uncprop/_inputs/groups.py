@@ -1,23 +1,22 @@
 """Read labels that put the rows of ``X_mean`` in groups."""
 
 import sys
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Mapping, Set
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._containers import (
-    as_masked_array,
-    has_mask,
     is_frame,
     is_instance,
     is_series,
     take_columns,
 )
 from .._typing import Array
-from .alignment import as_floats
+from .floats import as_floats, with_numpy_mask
 from .labels import positions
+from .nesting import objects
 from .quantities import split_units
 from .row_labels import in_row_order
 from .table import Table
@@ -46,7 +45,7 @@ def read_groups(labels: Any, table: Table, argument: str) -> tuple[Array, Array]
             f"{form}, but its shape is {shape}. To group by two keys, give "
             "list(zip(first, second))."
         )
-    if units is not None and len(set(units.flat) - {None}) > 1:
+    if units is not None and units.ndim == 1 and len(set(units) - {None}) > 1:
         labels = in_one_unit(as_floats(labels, argument), units, argument)
 
     try:
@@ -56,7 +55,8 @@ def read_groups(labels: Any, table: Table, argument: str) -> tuple[Array, Array]
             f"{argument} has labels that cannot be sorted ({error}). Use labels of one "
             "kind: numbers, text or dates."
         ) from error
-    for row in np.flatnonzero(codes < 0)[:1]:
+    if (codes < 0).any():
+        row = np.argmax(codes < 0)
         raise ValueError(
             f"{argument} has no label for row {row}. Drop such rows, or label them; a "
             "row that belongs with no other needs a label of its own."
@@ -93,29 +93,39 @@ def _numbered(labels: Any) -> tuple[Array, Array]:
         return codes.astype(np.intp), np.asarray(distinct)
     if is_instance(labels, "pyarrow", "Array"):
         labels = sys.modules["pyarrow"].chunked_array([labels])
-    labels = as_masked_array(labels)
-    missing, key = np.zeros(len(labels), dtype=bool), None
     if is_series(labels):
-        series = nw.from_native(labels, series_only=True)
-        if isinstance(series.dtype, nw.Datetime) and series.dtype.time_zone:
-            return _numbered_in_zone(series)
-        missing, labels = series.is_null().to_numpy(), series.to_numpy()
-        if isinstance(series.dtype, nw.Enum):
-            key = list(series.dtype.categories).index
-    elif isinstance(labels, np.ma.MaskedArray):
-        missing = np.ma.getmaskarray(labels)
+        return _numbered_series(nw.from_native(labels, series_only=True))
+    labels = with_numpy_mask(labels)
     # Not asarray on a list, which turns NaN beside text into "nan".
-    values = np.asarray(labels) if hasattr(labels, "dtype") else _objects(labels)
+    values = np.asarray(labels) if hasattr(labels, "dtype") else objects(labels)
+    codes, distinct = _numbered_array(values)
+    if isinstance(labels, np.ma.MaskedArray):
+        codes = np.where(np.ma.getmaskarray(labels), -1, codes)
+    return codes, distinct
 
+
+def _numbered_series(series: Any) -> tuple[Array, Array]:
+    if isinstance(series.dtype, nw.Datetime) and series.dtype.time_zone:
+        codes, distinct = _numbered_in_zone(series)
+    elif isinstance(series.dtype, nw.Enum):
+        declared_place = list(series.dtype.categories).index
+        codes, distinct = _numbered_array(series.to_numpy(), declared_place)
+    else:
+        codes, distinct = _numbered_array(series.to_numpy())
+    return np.where(series.is_null().to_numpy(), -1, codes), distinct
+
+
+def _numbered_array(
+    values: Array, key: Callable[[Any], int] | None = None
+) -> tuple[Array, Array]:
     if values.dtype != object:
         distinct, codes = np.unique(values, return_inverse=True)
-        return np.where(missing | (values != values), -1, codes), distinct
+        return np.where(values != values, -1, codes), distinct
     present = sorted((x for x in set(values) if not _is_missing(x)), key=key)
     code = {label: i for i, label in enumerate(present)}
     codes = np.array([code.get(label, -1) for label in values], dtype=np.intp)
     is_plain = len(set(map(type, present))) == 1 and np.isscalar(present[0])
-    distinct = np.array(present) if is_plain else _objects(present)
-    return np.where(missing, -1, codes), distinct
+    return codes, np.array(present) if is_plain else objects(present)
 
 
 def _numbered_in_zone(times: Any) -> tuple[Array, Array]:
@@ -123,17 +133,12 @@ def _numbered_in_zone(times: Any) -> tuple[Array, Array]:
     _, first, codes = np.unique(
         times.to_numpy(), return_index=True, return_inverse=True
     )
-    distinct = _objects(times[first].to_list())
-    return np.where(times.is_null().to_numpy(), -1, codes), distinct
-
-
-def _objects(items: Any) -> Array:
-    return np.fromiter(items, dtype=object, count=len(items))
+    return codes, objects(times[first].to_list())
 
 
 def _is_missing(label: Any) -> bool:
     if isinstance(label, tuple):
         return any(map(_is_missing, label))
-    if has_mask(label):
-        return bool(np.ma.is_masked(as_masked_array(label)))
+    if np.ma.is_masked(with_numpy_mask(label)):
+        return True
     return label is None or type(label).__name__ == "NAType" or bool(label != label)

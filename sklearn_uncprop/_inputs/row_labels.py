@@ -8,7 +8,8 @@ import numpy as np
 from .._containers import is_instance, is_pandas
 from .._errors import warn_user
 from .._typing import Array
-from .table import Table, labelled
+from .nesting import labelled
+from .table import Table
 
 _ROUNDING = 1e-3  # of the smallest step between two labels that are floats
 

@@ -1,5 +1,6 @@
 """From standard deviations, limits or covariances to a cause."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,24 @@ from scipy import sparse
 
 from .._marginals import NORMAL, UNIFORM, Marginal
 from .._typing import Array
-from .alignment import covariance_matrices, per_entry
+from .alignment import per_entry
 from .bounds import half_widths_from_bounds
 from .cause import Cause, for_effect
 from .distributions import check_agreement, laws_by_feature, marginals_of
 from .given_covariance import GivenCovariance
+from .matrices import covariance_matrices
 from .table import Table
 
 LARGEST = 1e150  # its square is still a float
+
+
+@dataclass(frozen=True)
+class _Spreads:
+    """The spreads of the c features that have any."""
+
+    columns: Array  # (c,)
+    values: Array  # (N or 1, c), 0 where the mean is missing
+    missing: Array | None  # (N, c), marks the missing means, if there are any
 
 
 def read_spread(
@@ -40,7 +51,9 @@ def read_spread(
             spread = half_widths_from_bounds(value, table)
         else:
             spread, _ = per_entry(value, table, for_effect(argument, name))
-        columns, std, _ = _uncertain_columns(spread, table, argument)
+        uncertain = _uncertain_columns(spread, table, argument)
+        columns = uncertain.columns
+        std = uncertain.values
     if len(columns) < len(marginals):
         marginals = tuple(marginals[column] for column in columns.tolist())
     if has_limits:
@@ -68,13 +81,8 @@ def missing_means(table: Table, columns: Array) -> Array | None:
     return None if present.all() else ~present
 
 
-def _uncertain_columns(
-    spread: Array, table: Table, argument: str
-) -> tuple[Array, Array, Array | None]:
-    """Check spreads, (N or 1, m), and keep the columns that have any.
-
-    Returns their positions, their spreads, and a mask of their missing means, if any.
-    """
+def _uncertain_columns(spread: Array, table: Table, argument: str) -> _Spreads:
+    """Check spreads, (N or 1, m), and keep the columns that have any."""
     columns = spread.any(axis=0).nonzero()[0]
     if len(columns) < spread.shape[1]:
         spread = spread[:, columns]
@@ -90,7 +98,7 @@ def _uncertain_columns(
             f"{table.entry(row, columns[i], len(spread) > 1)}. It must be finite "
             "(below 1e150) and not negative; use 0 for an exact value."
         )
-    return columns, spread, missing
+    return _Spreads(columns, spread, missing)
 
 
 def _from_covariance(
@@ -98,11 +106,15 @@ def _from_covariance(
 ) -> tuple[Array, GivenCovariance]:
     """Return the rows' standard deviations, (N or 1, c), and the matrices."""
     variances = matrix.diagonal(axis1=1, axis2=2).copy()
-    columns, variances, missing = _uncertain_columns(variances, table, "X_cov")
-    std = stated = np.sqrt(variances)
+    uncertain = _uncertain_columns(variances, table, "X_cov")
+    columns = uncertain.columns
+    missing = uncertain.missing
+    std = np.sqrt(uncertain.values)
+    stated = std
     if missing is not None:
         if len(matrix) == 1:  # it stays one matrix, which keeps one basis for all rows
-            missing, stated = missing.all(axis=0)[None], std.max(axis=0)[None]
+            missing = missing.all(axis=0)[None]
+            stated = std.max(axis=0)[None]
         if missing.any():  # entries that no row uses may be anything, such as NaN
             kept = np.ones(matrix.shape[:2], dtype=bool)
             kept[:, columns] = ~missing

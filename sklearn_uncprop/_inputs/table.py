@@ -1,6 +1,5 @@
 """``X_mean``, with the names of its rows and features."""
 
-import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._containers import (
-    as_masked_array,
     column_labels,
-    has_mask,
     has_short_floats,
     is_frame,
     is_instance,
@@ -20,7 +17,9 @@ from .._containers import (
     to_floats,
 )
 from .._typing import Array, Data
+from .floats import masked_as_nan, with_numpy_mask
 from .ignored_columns import ColumnProbe
+from .nesting import labelled
 from .quantities import split_units
 from .units import Unit
 
@@ -56,11 +55,13 @@ class Table:
         if names is None and fitted_names is not None:
             names = list(fitted_names) if len(fitted_names) == data.shape[1] else None
         if is_instance(X_mean, "xarray", "DataArray"):
-            index, labels = map(X_mean.indexes.get, X_mean.dims)
+            index = X_mean.indexes.get(X_mean.dims[0])
+            labels = X_mean.indexes.get(X_mean.dims[1])
             if names is None and labels is not None:
                 names = labels.tolist()
-        own = None if units is None else _per_feature(units, data.shape[1], names)
-        return cls(data, names, index, own, dims)
+        if units is None:
+            return cls(data, names, index, dims=dims)
+        return cls(data, names, index, _per_feature(units, data.shape[1], names), dims)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -89,26 +90,6 @@ class Table:
         )
 
 
-def labelled(value: Any) -> Any:
-    """Turn other labelled containers into a frame, a Series or a dict."""
-    if type(value) in (np.ndarray, float, list, dict):
-        return value
-    if is_instance(value, "xarray", "DataArray"):
-        if not value.indexes:
-            return value.data
-        if value.ndim > 2:
-            return [labelled(matrix) for matrix in value]
-        if is_instance(value.data, "pint", "Quantity"):  # to_pandas drops its units
-            entries = np.fromiter(value.data.flat, dtype=object)
-            value = value.copy(data=entries.reshape(value.shape))
-        return value.to_pandas()
-    if is_instance(value, "pyarrow", "RecordBatch"):
-        return sys.modules["pyarrow"].table(value)
-    if is_instance(value, "astropy.table", "Table"):
-        return dict(value.columns)
-    return value
-
-
 def _named_like(X: Data, fitted_names: Sequence[str] | None) -> Data:
     """Show the model the labels that it knows, so that it checks their order."""
     if is_instance(X, "xarray", "DataArray"):
@@ -121,19 +102,18 @@ def _named_like(X: Data, fitted_names: Sequence[str] | None) -> Data:
 def _per_feature(
     units: Array, n_features: int, names: Sequence[Hashable] | None
 ) -> tuple[Unit | None, ...]:
-    found = []
-    for column, own in enumerate(
-        np.broadcast_to(units, (*units.shape[:1], n_features)).T
-    ):
-        distinct = set(np.ravel(own)) - {None}
+    units = np.broadcast_to(units, (*units.shape[:1], n_features))
+    per_feature = []
+    for column, entries in enumerate(units.T):
+        distinct = set(np.ravel(entries)) - {None}
         if len(distinct) > 1:
             raise ValueError(
                 f"X_mean has {feature_label(names, column)} in several units, "
                 f"{sorted(unit.text for unit in distinct)}. Convert it to the one "
                 "that the model was fitted in."
             )
-        found.append(distinct.pop() if distinct else None)
-    return tuple(found)
+        per_feature.append(distinct.pop() if distinct else None)
+    return tuple(per_feature)
 
 
 def _as_table(X: Data) -> Data:
@@ -143,10 +123,10 @@ def _as_table(X: Data) -> Data:
     if sparse.issparse(X):
         X = X.tocsr()
         return X if has_short_floats(X) else X.astype(np.float64, copy=False)
-    if isinstance(X, list | tuple) and has_mask(X):
-        return to_floats(X)
-    if has_mask(X):
-        X = as_masked_array(X)
+    if is_instance(X, "xarray", "DataArray"):
+        X = X.data
+    X = masked_as_nan(X) if isinstance(X, list | tuple) else with_numpy_mask(X)
+    if isinstance(X, np.ma.MaskedArray):
         return to_floats(X).astype(X.dtype if has_short_floats(X) else np.float64)
     array = np.asarray(X)
     if array.dtype.kind in "US" and not isinstance(X, np.ndarray):

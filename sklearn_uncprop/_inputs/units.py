@@ -2,14 +2,13 @@
 
 import math
 import sys
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
-from .._errors import user_stacklevel
+from .._errors import warn_user
 from .._typing import Array
 
 #: A spread is a difference: 1 °C is 1 K. A limit is a point: 1 °C is 274.15 K.
@@ -22,6 +21,10 @@ class Unit:
 
     text: str  # empty for a pure number
     native: Any = field(compare=False)
+
+    def step(self) -> Any:
+        """Return the difference between 1 and 0 on this unit's scale, as a quantity."""
+        raise NotImplementedError
 
     def size_in(self, factors: Sequence["Unit"]) -> float:
         """Return one step of this unit, in the product of the steps of ``factors``."""
@@ -37,7 +40,7 @@ class Unit:
 
 
 class AstropyUnit(Unit):
-    def size_in(self, factors: Sequence[Any]) -> float:
+    def size_in(self, factors: Sequence[Unit]) -> float:
         target = math.prod(factor.step() for factor in factors)
         return abs(float((self.step() / target).to_value("")))
 
@@ -67,11 +70,15 @@ class PintUnit(Unit):
         text = "" if not list(quantity.unit_items()) else f"{quantity.units:D}"
         return cls(text, type(quantity))
 
+    def step(self) -> Any:
+        return self.native(1.0, self.text) - self.native(0.0, self.text)
+
     def size_in(self, factors: Sequence[Unit]) -> float:
-        ratio, logarithms = self.native(1.0), 0
+        ratio = self.native(1.0)
+        logarithms = 0
         for unit, sign in [(self, 1), *((factor, -1) for factor in factors)]:
             for name, power in self.native(1.0, unit.text).unit_items():
-                step, is_logarithm = self._step(name)
+                step, is_logarithm = self._step_of(name)
                 ratio = ratio * step ** (sign * power)
                 logarithms += is_logarithm * sign * power
         if logarithms:
@@ -96,7 +103,8 @@ class PintUnit(Unit):
     def _has_base_units(self, unit: Unit) -> bool:
         return bool(list(self.native(1.0, unit.text).to_root_units().unit_items()))
 
-    def _step(self, name: str) -> tuple[Any, bool]:
+    def _step_of(self, name: str) -> tuple[Any, bool]:
+        """Return one step of a simple unit, and whether it is logarithmic."""
         zero, one, two = (
             self.native(x, name).to_root_units().m for x in (0.0, 1.0, 2.0)
         )
@@ -131,13 +139,15 @@ def converted(
         return values
     goals = np.full(values.shape[-1], None) if targets is None else np.array(targets)
     axes = (goals[:, None], goals) if kind == "covariance" else (goals,)
+    # Number the cases: each is a unit, and the one or two that it must go to.
     cases: dict[tuple[Unit | None, ...], int] = {}
     number = np.vectorize(lambda *key: cases.setdefault(key, len(cases)), otypes=[int])
     codes = np.broadcast_to(number(units, *axes), values.shape)
     # An exact entry is exact in any unit.
     counts = ~np.isnan(values) & ((values != 0) | (kind == "point"))
 
-    result, dropped = values.copy(), None
+    result = values.copy()
+    dropped = None
     for (unit, *wanted), code in cases.items():
         where = (codes == code) & counts
         if unit is None or not where.any():
@@ -159,11 +169,9 @@ def converted(
                 "each entry in units of that kind, or as a plain number."
             ) from error
     if dropped:
-        warnings.warn(
+        warn_user(
             f"{dropped}, but X_mean has no units there, so the number is used as it "
-            "stands. Give X_mean its units, or pass plain numbers in the same units.",
-            UserWarning,
-            stacklevel=user_stacklevel(),
+            "stands. Give X_mean its units, or pass plain numbers in the same units."
         )
     return result
 

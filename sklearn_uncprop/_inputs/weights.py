@@ -6,7 +6,7 @@ import numpy as np
 
 from .._containers import is_instance
 from .._typing import Array
-from .alignment import as_floats
+from .floats import as_floats
 from .groups import per_row, read_groups
 from .table import Table
 from .units import in_one_unit
@@ -24,7 +24,8 @@ def read_weights(by: Any, weights: Any, how: str, table: Table) -> Weights:
     n_rows = table.shape[0]
     if how not in ("mean", "sum"):
         raise ValueError(f"how must be 'mean' or 'sum'. Got {how!r}.")
-    groups, labels = np.zeros(n_rows, dtype=np.intp), None
+    groups = np.zeros(n_rows, dtype=np.intp)
+    labels = None
     if by is not None:
         groups, labels = read_groups(by, table, "by")
         if is_instance(by, "pandas", "Series") or table.index is not None:
@@ -34,21 +35,24 @@ def read_weights(by: Any, weights: Any, how: str, table: Table) -> Weights:
             labels = pd.Index(labels, name=name, tupleize_cols=False)
     a = np.ones(n_rows) if weights is None else _numbers(weights, table)
     if how == "mean":
-        sums = np.bincount(groups, a)
-        for group in np.flatnonzero(
-            np.abs(sums) <= 1e-12 * np.bincount(groups, abs(a))
-        ):
-            where = "" if labels is None else f" of group {labels[group]!s}"
-            raise ValueError(
-                f"The weights{where} sum to zero, so they have no mean. For a "
-                "difference, pass how='sum'."
-            )
-        for row in np.flatnonzero(a < 0):
-            raise ValueError(
-                f"The weight of row {row} is negative. That needs how='sum'."
-            )
-        a = a / sums[groups]
+        a = _normalised(a, groups, labels)
     return Weights(groups, a, labels)
+
+
+def _normalised(a: Array, groups: Array, labels: Any) -> Array:
+    """Scale the weights of each group to a sum of 1."""
+    sums = np.bincount(groups, a)
+    is_zero = np.abs(sums) <= 1e-12 * np.bincount(groups, abs(a))
+    if is_zero.any():
+        where = "" if labels is None else f" of group {labels[is_zero.argmax()]!s}"
+        raise ValueError(
+            f"The weights{where} sum to zero, so they have no mean. For a "
+            "difference, pass how='sum'."
+        )
+    if (a < 0).any():
+        row = np.argmax(a < 0)
+        raise ValueError(f"The weight of row {row} is negative. That needs how='sum'.")
+    return a / sums[groups]
 
 
 def _numbers(weights: Any, table: Table) -> Array:
@@ -61,6 +65,7 @@ def _numbers(weights: Any, table: Table) -> Array:
         )
     if units is not None:
         a = in_one_unit(a, units, "weights")
-    for row in np.flatnonzero(~np.isfinite(a)):
+    if not np.isfinite(a).all():
+        row = np.argmax(~np.isfinite(a))
         raise ValueError(f"The weight of row {row} is {a[row]}. Use 0 to leave it out.")
     return a

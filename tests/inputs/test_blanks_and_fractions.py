@@ -7,6 +7,7 @@ import pint
 import polars as pl
 import pyarrow as pa
 import pytest
+import xarray as xr
 from astropy.table import MaskedColumn, QTable
 from astropy.utils.masked import Masked
 from sklearn.impute import SimpleImputer
@@ -26,6 +27,9 @@ MASKED = {
     "quantity": lambda x: Masked(x * u.m, MASK),
     "rows": lambda x: list(Masked(x * u.m, MASK)),
     "entries": lambda x: [list(row) for row in Masked(x, MASK)],
+    "xarray": lambda x: xr.DataArray(
+        Masked(x, MASK), {"dim_0": [0, 1, 2]}, ["dim_0", "f"]
+    ),
     "numpy rows": lambda x: list(np.ma.array(x, mask=MASK)),
 }
 
@@ -114,6 +118,15 @@ def test_weights_in_a_column_of_percentages():
         X, X_std=1, weights="b", how="sum"
     )
     assert total.mean == pytest.approx(2)
+
+
+@pytest.mark.parametrize("quantity", [Q, u.Quantity])
+def test_a_labelled_data_array_keeps_its_units(quantity):
+    X = xr.DataArray(quantity(ROWS[:2], "m"), dims=["row", "f"])
+    spread = xr.DataArray(quantity([[1, 2], [0, 0]], "cm"), {"f": [0, 1]}, ["f", "row"])
+    assert MODEL.predict_moments(X, X_std=spread).std == pytest.approx([0.02, 0.04])
+    effect = Effect("e", std=quantity(50, "cm/m"), sensitivity=spread)
+    assert MODEL.predict_moments(X, effects=[effect]).std == pytest.approx([0.01, 0.02])
 
 
 def test_labels_and_weights_in_several_units():
