@@ -26,7 +26,14 @@ from sklearn.utils.metaestimators import available_if
 from ._call import Call
 from ._effect import Effect
 from ._inputs import parse_inputs
-from ._readers import delegation, is_fitted, responding
+from ._readers import (
+    classes_of,
+    delegation,
+    feature_names,
+    is_fitted,
+    output_labels,
+    responding,
+)
 from ._results import Budget, Interval, Moments
 from ._typing import Array, Data
 
@@ -138,7 +145,9 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     @property
     def classes_(self) -> Array:
         """A classifier's labels."""
-        return self._model().classes_
+        if (classes := classes_of(self._model())) is None:
+            raise AttributeError("The estimator has no classes_.")
+        return classes
 
     @property
     def n_features_in_(self) -> int:
@@ -148,7 +157,9 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     @property
     def feature_names_in_(self) -> Array:
         """The names of the features that the estimator saw in ``fit``."""
-        return self._model().feature_names_in_
+        if (names := feature_names(self._model())) is None:
+            raise AttributeError("The estimator has no feature_names_in_.")
+        return names
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Route metadata to the estimator's ``fit``, and to ``score``.
@@ -181,7 +192,7 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     @property
     def _is_classifier(self) -> bool:
         model = self._model()
-        return hasattr(model, "classes_") or (
+        return classes_of(model) is not None or (
             hasattr(model, "__sklearn_tags__") and is_classifier(model)
         )
 
@@ -222,24 +233,19 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         model, options = self._fitted_model(), dict(zip(_OPTIONS, arguments))
         if options["effects"] is not None:
             options["effects"] = _as_dicts(options["effects"])
-        names = getattr(model, "feature_names_in_", None)
+        names = feature_names(model)
         table, uncertainty = parse_inputs(
             X_mean, options, names, relates_rows, model, delegation(model)[0]
         )
         settings = self.n_jobs, self.verbose, self._checked_rtol(), self._entropy()
-        model = responding(model, self.response_method, hasattr(model, "classes_"))
+        model = responding(model, self.response_method)
         return Call.of(model, table, uncertainty, *settings)
 
     def _labelled(self, result: _R) -> _R:
         """Name a result's outputs by their classes, if that is what they are."""
-        if self.response_method == "predict":
-            return result
         values = result.lower if isinstance(result, Interval) else result.mean
-        shape = getattr(delegation(self)[1], "decision_function_shape", None)
-        are_pairs = shape == "ovo" and self.response_method == "decision_function"
-        if are_pairs or values.shape[1:] != np.shape(getattr(self, "classes_", ())):
-            return result
-        return replace(result, _outputs=np.asarray(self.classes_).tolist())
+        labels = output_labels(self._model(), self.response_method, values.shape[1:])
+        return result if labels is None else replace(result, _outputs=labels)
 
 
 def _as_dicts(effects: Any) -> list[dict[str, Any]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ._containers import applied, has_short_floats, take_rows, widened
 from ._inputs import Table, Uncertainty
-from ._readers import marked_entries
+from ._readers import marked_entries, refuse_uncertain_categories, warn_of_column_order
 from ._typing import Array, Data
 
 MAX_ENTRIES = 10**8  # in a covariance between rows
@@ -39,6 +39,8 @@ class Call:
         marked = marked_entries(estimator, table.data, uncertainty.columns)
         if marked is not None:
             uncertainty = uncertainty.without(marked)
+        refuse_uncertain_categories(estimator, table, uncertainty)
+        warn_of_column_order(estimator, table.data)
         # Widening keeps preprocessing from rounding the means. But an exact entry must
         # be rounded as in predict, or it may fall on the other side of a threshold.
         std = uncertainty.std

@@ -187,10 +187,7 @@ def with_columns(X: Data, columns: Array, values: Array) -> Data:
         return _frame_with_columns(X, columns, values)
     dtype = X.dtype if _is_short(X.dtype) or X.dtype == object else np.float64
     if sparse.issparse(X):
-        place = sparse.eye_array(X.shape[1], format="csr")[columns]
-        kept = sparse.diags_array(1 - place.sum(axis=0))
-        X = type(X)(X @ kept + sparse.csr_array(values) @ place, dtype=dtype)
-        return X.sorted_indices()  # PolynomialFeatures takes that for granted
+        return _with_sparse_columns(X, columns, values).astype(dtype, copy=False)
     X = X.astype(dtype)
     X[:, columns] = values
     return X
@@ -234,3 +231,18 @@ def with_text(X: Data, columns: Array, text: str) -> Data | None:
     X = X.astype(object)
     X[:, columns] = text
     return X
+
+
+def _with_sparse_columns(X: Data, columns: Array, values: Array) -> Data:
+    """A zero stays stored or absent, as it was: to XGBoost those differ."""
+    old = X.tocoo()
+    place = np.full(X.shape[1], -1)
+    place[columns] = np.arange(len(columns))
+    kept = place[old.col] < 0
+    is_stored = values != 0
+    is_stored[old.row[~kept], place[old.col[~kept]]] = True
+    rows, places = np.nonzero(is_stored)
+    data = np.r_[old.data[kept], values[is_stored]]
+    where = np.r_[old.row[kept], rows], np.r_[old.col[kept], columns[places]]
+    narrow = tuple(index.astype(old.row.dtype) for index in where)
+    return type(X)((data, narrow), shape=X.shape)

@@ -1,6 +1,7 @@
 """The error and the warning."""
 
 import inspect
+import logging
 import warnings
 from typing import NamedTuple
 
@@ -11,6 +12,11 @@ from ._typing import Array
 #: A variance less accurate than this, relatively, comes with a PrecisionWarning.
 WARNING_LEVEL = 1e-6
 _MAX_LISTED = 100  # rows in a message
+_REMEDY = (
+    ' Pass method="auto" to UncertaintyPropagator, which then samples where it must, '
+    "or use MonteCarloPropagator."
+)
+_LOG = logging.getLogger("sklearn_uncprop")
 
 
 class UnsupportedModelError(ValueError):
@@ -78,17 +84,22 @@ def listed(rows: Array) -> str:
 
 def unsupported(cause: str) -> UnsupportedModelError:
     """Build the refusal for ``cause``, a sentence without its full stop."""
-    return UnsupportedModelError(
-        f'{cause}. Pass method="auto" to UncertaintyPropagator, which then samples '
-        "where it must, or use MonteCarloPropagator."
-    )
+    return UnsupportedModelError(f"{cause}.{_REMEDY}")
+
+
+def log_refusal(refusal: Exception) -> None:
+    """Record why rows are sampled, with the traceback if a reader has failed."""
+    reason = str(refusal).removesuffix(_REMEDY)
+    _LOG.info("Sampling, because: %s", reason, exc_info=refusal.__cause__)
 
 
 class RowError(Exception):
     """A fault in some rows, raised where only their places in a block are known."""
 
     def __init__(self, rows: int | Array, rest: str, is_refusal: bool = False) -> None:
-        self.rows, self.rest, self.is_refusal = np.atleast_1d(rows), rest, is_refusal
+        self.rows = np.atleast_1d(rows)
+        self.rest = rest
+        self.is_refusal = is_refusal
 
     def numbered(self, numbers: range | Array) -> ValueError:
         """Return the error for the user, given the block's positions in X_mean."""
@@ -98,7 +109,9 @@ class RowError(Exception):
 
 def user_stacklevel() -> int:
     """Return the ``stacklevel`` that points a warning at the caller's own line."""
-    level, frame = 0, inspect.currentframe()
+    level = 0
+    frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     return level

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_array, validate_data
+from sklearn.utils.validation import validate_data
 
-from ._containers import column_labels
+from ._containers import column_labels, to_floats
 from ._forms.rbf import Expansion
 from ._typing import Array, Data
 
@@ -78,9 +78,10 @@ class RBFExpansion(RegressorMixin, BaseEstimator):
             One value per row, or per row and column of ``weights``.
         """
         centres, weights, length_scale, intercept = self._validated()
-        X = validate_data(self, X, reset=False, dtype=np.float64)
+        points = _finite_table(X, "X")
+        validate_data(self, X, reset=False, skip_check_array=True)
         columns = weights if weights.ndim == 2 else weights[:, None]
-        values = Expansion(centres, length_scale, columns)(X) + intercept
+        values = Expansion(centres, length_scale, columns)(points) + intercept
         return values if weights.ndim == 2 else values[:, 0]
 
     @property
@@ -105,9 +106,7 @@ class RBFExpansion(RegressorMixin, BaseEstimator):
         return tags
 
     def _validated(self) -> tuple[Array, Array, Array, Array]:
-        centres = check_array(
-            self.centres, dtype=np.float64, ensure_min_samples=0, input_name="centres"
-        )
+        centres = _finite_table(self.centres, "centres")
         weights, length_scale, intercept = (
             np.asarray(value, dtype=np.float64)
             for value in (self.weights, self.length_scale, self.intercept)
@@ -136,3 +135,19 @@ class RBFExpansion(RegressorMixin, BaseEstimator):
                 f"weights. Got {self.intercept!r}."
             )
         return centres, weights, length_scale, intercept
+
+
+def _finite_table(table: Any, name: str) -> Array:
+    """Do without ``check_array``, which changes the warning filters of all threads."""
+    try:
+        values = to_floats(table)
+    except TypeError as error:
+        raise ValueError(f"{name} must hold real numbers, but {error}.") from None
+    if values.ndim != 2 or not values.shape[1]:
+        raise ValueError(
+            f"{name} must be a 2D array with a column for each feature. Its shape is "
+            f"{values.shape}."
+        )
+    if not np.isfinite(values).all():
+        raise ValueError(f"{name} contains NaN or infinity.")
+    return values

@@ -1,13 +1,15 @@
 """Run blocks of work through joblib, and show progress."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import partial
 from importlib.util import find_spec
+from threading import Lock
 from typing import Any, TypeVar
 
 import joblib
 import numpy as np
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn import config_context, get_config
 from threadpoolctl import threadpool_limits
 
 from ._typing import Found
@@ -68,8 +70,18 @@ def _in_parallel(
     with _shared_blas(n_jobs):
         backend, _ = joblib.parallel.get_active_backend()
         mode = "generator" if backend.supports_return_generator else "list"
-        pool = Parallel(n_jobs, verbose=verbose, return_as=mode)
-        yield from pool(delayed(function)(*each) for each in arguments)
+        # scikit-learn's own Parallel would reset the warning filters in every task,
+        # and those belong to all threads. Its configuration is each thread's own.
+        pool = joblib.Parallel(n_jobs, verbose=verbose, return_as=mode)
+        task = joblib.delayed(partial(_configured, get_config(), function))
+        yield from pool(task(*each) for each in arguments)
+
+
+def _configured(
+    config: dict[str, Any], function: Callable[..., _T], *arguments: Any
+) -> _T:
+    with config_context(**config):
+        return function(*arguments)
 
 
 def _shared_blas(n_jobs: int | None) -> AbstractContextManager[Any]:
@@ -78,4 +90,30 @@ def _shared_blas(n_jobs: int | None) -> AbstractContextManager[Any]:
     workers = count_workers(n_jobs)
     if workers == 1 or not getattr(backend, "uses_threads", False):
         return nullcontext()
-    return threadpool_limits(max(1, joblib.cpu_count() // workers))
+    return _BLAS_LIMIT.held(max(1, joblib.cpu_count() // workers))
+
+
+class _BlasLimit:
+    """A limit for the whole process: of overlapping calls, the last one lifts it."""
+
+    def __init__(self) -> None:
+        self._lock = Lock()
+        self._n_holders = 0
+        self._limit = ExitStack()
+
+    @contextmanager
+    def held(self, n_threads: int) -> Iterator[None]:
+        with self._lock:
+            if not self._n_holders:
+                self._limit.enter_context(threadpool_limits(n_threads))
+            self._n_holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._n_holders -= 1
+                if not self._n_holders:
+                    self._limit.close()
+
+
+_BLAS_LIMIT = _BlasLimit()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._call import Call, check_matrix_size
-from .._errors import UnsupportedModelError, warn_of
+from .._errors import UnsupportedModelError, log_refusal, warn_of
 from .._exact import exact_pooled, precision_faults
 from .._forms.pooling import Covariances, Totals
 from .._inputs import Weights
@@ -35,9 +35,10 @@ def _answer(
         found = exact_pooled(call, pool)
         faults = precision_faults(found, call.rtol)
         is_vector = bool(found.pop("is_vector"))
-    except UnsupportedModelError:
+    except UnsupportedModelError as refusal:
         if not call.may_sample:
             raise
+        log_refusal(refusal)
         is_vector, found = call.is_vector, sample(call, pool)
         faults = sampling_faults(found.pop("shortfall"), call.rtol)
     warn_of(faults)

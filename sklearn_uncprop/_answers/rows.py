@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._call import Call
-from .._errors import UnsupportedModelError, warn_of
+from .._errors import UnsupportedModelError, log_refusal, warn_of
 from .._exact import precision_faults
 from .._surrogate import sampling_faults
 from .._typing import Array, Found
@@ -24,9 +24,10 @@ def answer(
     try:
         found = exact()
         faults = precision_faults(found, call.rtol) if "error" in found else []
-    except UnsupportedModelError:
+    except UnsupportedModelError as refusal:
         if not call.may_sample:
             raise
+        log_refusal(refusal)
         found = {"is_refused": np.ones(n_rows, dtype=bool)}
     is_vector = found.pop("is_vector") if "is_vector" in found else call.is_vector
 

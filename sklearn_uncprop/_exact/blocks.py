@@ -8,7 +8,7 @@ import numpy as np
 
 from .._call import Call
 from .._containers import predicted, take_rows
-from .._errors import RowError, UnsupportedModelError
+from .._errors import RowError, UnsupportedModelError, log_refusal
 from .._forms.form import Form
 from .._forms.query import FULL_PRECISION, blocks
 from .._inputs import Uncertainty
@@ -116,6 +116,7 @@ def _run(
         except RowError as error:
             if not (may_sample and error.is_refusal):
                 raise error.numbered(numbers[kept]) from None
+            log_refusal(error.numbered(numbers[kept]))
             rest = np.delete(np.arange(len(kept)), error.rows)
             kept, X, uncertainty = kept[rest], take_rows(X, rest), uncertainty[rest]
     if len(kept) == len(numbers):

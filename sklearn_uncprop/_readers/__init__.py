@@ -17,9 +17,11 @@ from . import (  # noqa: F401
     tree_ensembles,
     wrappers,
 )
+from .categories import refuse_uncertain_categories
 from .fitted import delegation, final_propagator, is_fitted
 from .guard import Probe
 from .inspection import rows_per_predict, undefined_between_steps
+from .labels import classes_of, feature_names, output_labels, warn_of_column_order
 from .markers import marked_entries
 from .model import ExactModel
 from .responses import responding
@@ -29,12 +31,17 @@ __all__ = [
     "ExactModel",
     "Probe",
     "bayesian_model",
+    "classes_of",
     "delegation",
+    "feature_names",
     "final_propagator",
     "is_fitted",
     "marked_entries",
+    "output_labels",
     "predict_variance",
+    "refuse_uncertain_categories",
     "responding",
     "rows_per_predict",
     "undefined_between_steps",
+    "warn_of_column_order",
 ]

@@ -8,29 +8,32 @@ from .._containers import column_labels, take_columns, to_floats, with_columns
 from .._errors import unsupported
 from .._forms.form import Form, selection, side_by_side
 from .._typing import Array, Data
+from .fitted import steps_of
 from .reading import Reading
 from .registry import INVERSES, TRANSFORMERS, passing_on
 
 
 @passing_on("sklearn.pipeline", "Pipeline")
+@passing_on("imblearn.pipeline", "Pipeline")
 def read_pipeline(pipeline: Any, form: Form, reading: Reading) -> Form:
-    for _, step in pipeline.steps[:-1]:
+    *steps, model = steps_of(pipeline)
+    for step in steps:
         form = reading.transformer(step, form)
-    return reading.regressor(pipeline.steps[-1][1], form)
+    return reading.regressor(model, form)
 
 
 @TRANSFORMERS.register("sklearn.pipeline", "Pipeline")
+@TRANSFORMERS.register("imblearn.pipeline", "Pipeline")
 def read_transformer_pipeline(pipeline: Any, form: Form, reading: Reading) -> Form:
-    for _, step in pipeline.steps:
+    for step in steps_of(pipeline):
         form = reading.transformer(step, form)
     return form
 
 
 @INVERSES.register("sklearn.pipeline", "Pipeline")
 def read_inverse_pipeline(pipeline: Any, form: Form, reading: Reading) -> Form:
-    for _, step in reversed(pipeline.steps):
-        if step is not None and not isinstance(step, str):
-            form = INVERSES.find(step)(step, form, reading)
+    for step in reversed(steps_of(pipeline)):
+        form = INVERSES.find(step)(step, form, reading)
     return form
 
 
@@ -45,7 +48,8 @@ def _is_dropped(step: Any) -> bool:
 
 def _joined(whole: Any, parts: dict[str, Form], form: Form, reading: Reading) -> Form:
     weights = whole.transformer_weights or {}
-    values, start = reading.through(whole.transform, form), 0
+    values = reading.through(whole.transform, form)
+    start = 0
     for name, part in parts.items():
         if part.terms:  # its values leave the terms out, and transform does not
             place = {"start": start, "weight": weights.get(name, 1.0)}
@@ -74,7 +78,8 @@ def read_feature_union(union: Any, form: Form, reading: Reading) -> Form:
 
 @TRANSFORMERS.register("sklearn.compose", "ColumnTransformer")
 def read_column_transformer(whole: Any, form: Form, reading: Reading) -> Form:
-    uncertain, parts = form.uncertain(), {}
+    uncertain = form.uncertain()
+    parts = {}
     for name, step, selector in whole.transformers_:
         outputs = whole.output_indices_[name]
         if outputs.stop == outputs.start:

@@ -17,24 +17,28 @@ def _ancestry(kind: type) -> frozenset[str]:
     return frozenset(map(public_name, kind.__mro__))
 
 
-def _is_a(estimator: Any, *names: str) -> bool:
+def is_a(estimator: Any, *names: str) -> bool:
     kind: type = type(estimator)
     return not _ancestry(kind).isdisjoint(names)
 
 
 def _is_propagator(estimator: object) -> bool:
-    return _is_a(estimator, *_PUBLIC_PROPAGATORS)
+    return is_a(estimator, *_PUBLIC_PROPAGATORS)
 
 
-def _steps(pipeline: Any) -> list[Any]:
-    return [s for _, s in pipeline.steps if s is not None and not isinstance(s, str)]
+def steps_of(pipeline: Any) -> list[Any]:
+    """List the steps that act once the pipeline is fitted."""
+    steps = [s for _, s in pipeline.steps if s is not None and not isinstance(s, str)]
+    if is_a(pipeline, "imblearn.pipeline.Pipeline"):  # it resamples only in fit
+        return [step for step in steps if not hasattr(step, "fit_resample")]
+    return steps
 
 
 def _inner(estimator: Any) -> Any:
     """Return the estimator that makes this one's predictions, or None."""
-    if _is_a(estimator, "sklearn.pipeline.Pipeline"):
-        return (_steps(estimator) or [None])[-1]
-    if _is_a(estimator, "sklearn.frozen.FrozenEstimator", "sklearn_uncprop.Responding"):
+    if is_a(estimator, "sklearn.pipeline.Pipeline"):
+        return (steps_of(estimator) or [None])[-1]
+    if is_a(estimator, "sklearn.frozen.FrozenEstimator", "sklearn_uncprop.Responding"):
         return estimator.estimator
     return getattr(estimator, "best_estimator_", None)
 
@@ -43,8 +47,8 @@ def delegation(estimator: Any) -> tuple[list[Any], Any]:
     """Unwrap pipelines, searches and propagators into transformers and a model."""
     steps = []
     while True:
-        if _is_a(estimator, "sklearn.pipeline.Pipeline"):
-            steps += _steps(estimator)[:-1]
+        if is_a(estimator, "sklearn.pipeline.Pipeline"):
+            steps += steps_of(estimator)[:-1]
         inner = estimator._model() if _is_propagator(estimator) else _inner(estimator)
         if inner is None:
             return steps, estimator
@@ -53,10 +57,13 @@ def delegation(estimator: Any) -> tuple[list[Any], Any]:
 
 def is_fitted(estimator: Any) -> bool:
     # An unfitted GP passes check_is_fitted, and predicts its prior.
-    if _is_a(estimator, "sklearn.gaussian_process.GaussianProcessRegressor"):
+    if is_a(estimator, "sklearn.gaussian_process.GaussianProcessRegressor"):
         return hasattr(estimator, "alpha_")
     if (inner := _inner(estimator)) is not None:
         return is_fitted(inner)
+    # Around a fitted classifier, this one predicts without a fit of its own.
+    if is_a(estimator, "sklearn.model_selection.FixedThresholdClassifier"):
+        return is_fitted(getattr(estimator, "estimator_", estimator.estimator))
     if not hasattr(estimator, "__sklearn_tags__"):
         return hasattr(estimator, "predict")  # there is no way to ask it
     try:

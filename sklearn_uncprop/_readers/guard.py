@@ -31,6 +31,7 @@ _STRIDE = 0.1  # of the value: far above its rounding, however small its uncerta
 @dataclass(frozen=True)
 class Probe:
     X: Data
+    given: Data  # the caller's own rows among them, untouched
     columns: Array  # (u,), the uncertain ones
     rows: Array  # the position in X_mean of each row, for messages
     #: (u,), how far the last row lies from the one before; None if it is unrelated.
@@ -44,13 +45,13 @@ class Probe:
         """
         row = int((std > 0).sum(axis=1).argmax()) if len(std) > 1 else 0
         rows = np.array([row if other is None else other % X.shape[0], row, row])
-        X = take_rows(X, rows)
-        values = to_floats(take_columns(X, columns)).copy()
-        own, last = std[row], values[-1]
-        size = np.maximum(_STRIDE * np.abs(last), np.minimum(own, 1))
-        steps = np.where(own > 0, size * _unequal(len(columns)), 0.0)
-        last += steps
-        return cls(with_columns(X, columns, values), columns, rows, steps)
+        table = take_rows(X, rows)
+        values = to_floats(take_columns(table, columns)).copy()
+        size = np.maximum(_STRIDE * np.abs(values[-1]), np.minimum(std[row], 1))
+        steps = np.where(std[row] > 0, size * _unequal(len(columns)), 0.0)
+        values[-1] += steps
+        given = take_rows(X, np.unique(rows))
+        return cls(with_columns(table, columns, values), given, columns, rows, steps)
 
     def verify_value(
         self,

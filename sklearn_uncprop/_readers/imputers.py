@@ -1,7 +1,6 @@
 """Imputers, which pass on the entries that are present."""
 
 import copy
-import warnings
 from typing import Any
 
 import numpy as np
@@ -37,9 +36,7 @@ def _sources(step: Any, width: int) -> Array:
     outputs do not always say which.
     """
     labelled = _PRESENT + np.outer([0, 1], np.arange(1, width + 1))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the caller's own rows give the same ones
-        outputs = to_floats(anonymous(step).transform(labelled))
+    outputs = to_floats(anonymous(step).transform(labelled))
     return np.rint(outputs[1] - outputs[0]).astype(np.intp) - 1
 
 
@@ -66,16 +63,15 @@ def _fills_with_a_constant(step: Any, column: int) -> bool:
     """
     if not hasattr(step, "imputation_sequence_"):
         return False
-    twin, witness = copy.copy(anonymous(step)), _Witness()
+    twin = copy.copy(anonymous(step))
+    witness = _Witness()
     twin.random_state_ = copy.deepcopy(step.random_state_)
     twin.imputation_sequence_ = [
         each._replace(estimator=witness) for each in step.imputation_sequence_
     ]
     rows = np.full((2, step.n_features_in_), _PRESENT)
     rows[0, column] = step.missing_values if is_numeric(step.missing_values) else np.nan
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        twin.transform(rows)
+    twin.transform(rows)
     return not witness.is_consulted
 
 

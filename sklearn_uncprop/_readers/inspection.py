@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
+from logging import Logger
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -12,30 +15,48 @@ from .fitted import delegation
 
 _PREDICT_NUMBERS = 2**23
 _PREDICT_ROWS = 2**15
-_CONTAINERS = (list, tuple)
-_MAX_DEPTH = 13
+_SCALARS = frozenset({type(None), bool, int, float, str, np.float64, np.int64})
+#: These lead out of the model, to the rest of the program.
+_NOT_PARTS = (type, ModuleType, FunctionType, Logger)
 
 
 def parts_of(estimator: Any, most: int | None = None) -> list[Any]:
-    """List an estimator and all inside it; of a list, only the first ``most``."""
-    parts, level = [], [estimator]
-    for _ in range(_MAX_DEPTH):
-        inside: list[Any] = []
-        for value in level:
-            if isinstance(value, _CONTAINERS):
-                inside += value[:most]
-            elif hasattr(value, "get_params") and not isinstance(value, type):
-                parts.append(value)
-                inside += getattr(value, "__dict__", {}).values()
-        if not (level := inside):
-            break
+    """List an estimator and the objects inside it, at any depth and each once.
+
+    A fitted model may be held by any object, and not only by an estimator. Of each
+    collection, only the first ``most`` members are searched.
+    """
+    parts = []
+    queue = [estimator]
+    seen = {id(estimator)}
+    for value in queue:
+        if isinstance(value, dict):
+            inside = list(islice(value.values(), most))
+        elif isinstance(value, list | tuple | set | frozenset):
+            inside = list(islice(value, most))
+        elif isinstance(value, np.ndarray):
+            inside = list(islice(value.flat, most)) if value.dtype == object else []
+        elif isinstance(value, _NOT_PARTS) or hasattr(type(value), "shape"):
+            continue
+        else:
+            parts.append(value)
+            inside = _attributes(value)
+        for each in inside:
+            if type(each) not in _SCALARS and id(each) not in seen:
+                seen.add(id(each))
+                queue.append(each)
     return parts
+
+
+def _attributes(part: Any) -> list[Any]:
+    in_slots = [getattr(part, x, None) for x in getattr(type(part), "__slots__", ())]
+    return [*getattr(part, "__dict__", {}).values(), *in_slots]
 
 
 def arrays_of(estimator: Any, most: int | None = None) -> Iterator[Any]:
     """Yield the dense and sparse matrices that an estimator holds."""
     for part in parts_of(estimator, most=most):
-        for value in vars(part).values():
+        for value in _attributes(part):
             shape = getattr(value, "shape", None)
             if isinstance(shape, tuple) and len(shape) == 2:
                 yield value
@@ -49,7 +70,8 @@ def rows_per_predict(estimator: Any) -> int:
 
 def undefined_between_steps(estimator: Any, X: Data) -> Array:
     """Mark the rows that a pipeline has made NaN or infinite where it then fails."""
-    steps, is_undefined = delegation(estimator)[0], np.zeros(X.shape[0], dtype=bool)
+    steps, _ = delegation(estimator)
+    is_undefined = np.zeros(X.shape[0], dtype=bool)
     reached = X
     with suppress(ValueError):
         for step in steps:

@@ -41,7 +41,7 @@ class KernelExpansion:
         if not all(_is_near_a_centre(term) for term in bumps):
             heaviest = np.argsort(np.abs(self.dual).max(axis=1))[-2:]
             X = np.vstack([b.centres[heaviest] + 0.3 * b.length_scale for b in bumps])
-            near = Reading(Probe(X, np.arange(1), np.arange(len(X))))
+            near = Reading(Probe(X, X, np.arange(1), np.arange(len(X))))
             theirs = near.through(
                 getattr(anonymous(self.estimator), method or reading.method),
                 near.inputs,

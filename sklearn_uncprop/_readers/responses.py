@@ -8,13 +8,15 @@ from sklearn.base import BaseEstimator
 
 from .._errors import user_stacklevel
 from .._typing import Array, Data
+from .labels import classes_of
 
 METHODS = ("predict", "predict_proba", "decision_function", "predict_one_hot")
 
 
 class Responding(BaseEstimator):
     def __init__(self, estimator: Any, method: str) -> None:
-        self.estimator, self.method = estimator, method
+        self.estimator = estimator
+        self.method = method
 
     def predict(self, X: Data) -> Array:
         if self.method != "predict_one_hot":
@@ -23,25 +25,26 @@ class Responding(BaseEstimator):
         self._single_target(labels if labels.shape[1] == 1 else [])
         return (labels == np.asarray(self.estimator.classes_)).astype(np.float64)
 
-    def _single_target(self, found: Any) -> Array:
-        if isinstance(found, list):
+    def _single_target(self, response: Any) -> Array:
+        if isinstance(response, list):
             raise ValueError(
                 f"response_method={self.method!r} needs a classifier with one target. "
                 "Wrap one for each target."
             )
-        return found
+        return response
 
 
-def responding(estimator: Any, method: str, is_classifier: bool) -> Any:
+def responding(estimator: Any, method: str) -> Any:
     """Return what has this response as its ``predict``."""
     name = type(estimator).__name__
     if method not in METHODS:
         raise ValueError(f"response_method must be one of {METHODS}. Got {method!r}.")
     offered = [m for m in METHODS[1:3] if hasattr(estimator, m)]
-    offered += METHODS[3:] * hasattr(estimator, "classes_")
+    if (classes := classes_of(estimator)) is not None:
+        offered.append("predict_one_hot")
     if method == "predict":
-        if is_classifier:
-            _check_labels(name, getattr(estimator, "classes_", ()), offered)
+        if classes is not None:
+            _check_labels(name, classes, offered)
         return estimator
     if method not in offered:
         raise ValueError(
@@ -53,7 +56,7 @@ def responding(estimator: Any, method: str, is_classifier: bool) -> Any:
 
 def _check_labels(name: str, classes: Any, offered: list[str]) -> None:
     remedy = f"Set response_method to one of {offered}."
-    targets = classes if len(classes) and np.ndim(classes[0]) else [classes]
+    targets = classes if np.ndim(classes[0]) else [classes]
     if any(isinstance(label, str | bytes) for each in targets for label in each):
         raise ValueError(f"The labels of this {name} are text, with no mean. {remedy}")
     if max(map(len, targets)) > 2:

@@ -26,14 +26,16 @@ class Recipe:
     slots: list[list[int]]
 
     def bind(self, X: Data) -> list[Form]:
-        found = [X]
+        results = [X]
         for function, arguments, constants in self.steps:
-            found.append(function(*[found[i] for i in arguments], **constants))
+            results.append(function(*[results[i] for i in arguments], **constants))
         return [
             Form(
-                found[values],
+                results[values],
                 form.slope,
-                tuple(replace(t, points=found[i]) for t, i in zip(form.terms, points)),
+                tuple(
+                    replace(t, points=results[i]) for t, i in zip(form.terms, points)
+                ),
             )
             for form, (values, *points) in zip(self.forms, self.slots)
         ]

@@ -32,7 +32,8 @@ def plus_trees(
     The model's own sum may err by ``rounding`` times the size of its terms.
     """
     _require_exact(model, form, nodes.categorical_features)
-    source, weights = name_of(model), scale * np.eye(nodes.value.shape[1])
+    source = name_of(model)
+    weights = scale * np.eye(nodes.value.shape[1])
     term = TreeTerm(source, *reading.argument(form, source), weights, nodes)
     result = reading.plus(reading.constant(form, base), term)
     largest = np.maximum.reduceat(np.abs(nodes.value), nodes.roots)
@@ -42,9 +43,9 @@ def plus_trees(
 
 def _require_exact(model: Any, form: Form, categorical: Array) -> None:
     if form.uncertain()[categorical].any():
-        raise ValueError(
-            f"Uncertainty was given for a feature that {name_of(model)} takes as "
-            "categorical. Give it none: name only the measured features."
+        raise unsupported(
+            f"{name_of(model)} has no exact method in a feature that it takes as "
+            "categorical"
         )
 
 

@@ -1,7 +1,6 @@
 """The predictive variance of Bayesian regressors: what ``return_std`` squares to."""
 
 import inspect
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 import sklearn
 from scipy.linalg import lapack
 
-from .._containers import as_columns, take_rows, to_floats
+from .._containers import as_columns, is_frame, take_rows, to_floats
 from .._errors import UnsupportedModelError
 from .._forms import monomials
 from .._forms.form import Form
@@ -19,15 +18,17 @@ from .._forms.predictive_variance import PredictiveVariance
 from .._forms.query import blocks
 from .._inputs.covariance import correlations, square_root
 from .._typing import Array, Data
-from .fitted import delegation
+from .fitted import delegation, is_a
 from .kernel_expansions import KernelExpansion
 from .kernel_machines import libsvm_style_kernel
 from .kernels import kernel_object
-from .reading import Reading, affine
+from .reading import Reading, affine, anonymous
 from .registry import Registry, name_of
 
 _VARIANCES = Registry()
 _ROWS_AT_ONCE = 1024  # some models form the covariance between all rows
+_ROWS_PER_COVARIANCE = 128
+_LINEAR = "BayesianRidge", "ARDRegression"
 #: Until then the variance was computed from X itself, and not from X − X_offset_.
 _CENTRES_X = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 9)
 
@@ -50,13 +51,25 @@ def predict_variance(estimator: Any, X: Data) -> Array:
         X = step.transform(X)
     if getattr(X, "dtype", None) == np.dtype(object):  # only predict converts it
         X = to_floats(X)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Predicted variances smaller than 0")
-        parts = [
-            model.predict(take_rows(X, rows), return_std=True)[1]
-            for rows in blocks(X.shape[0], _ROWS_AT_ONCE)
-        ]
+    if is_frame(X) and is_a(model, *(f"sklearn.linear_model.{x}" for x in _LINEAR)):
+        X = to_floats(X)  # they do arithmetic on X as it comes, which polars refuses
+        model = anonymous(model)
+    if getattr(model.predict, "__qualname__", "") == "GaussianProcessRegressor.predict":
+        return _covariance_diagonal(model, X)
+    parts = [
+        model.predict(take_rows(X, rows), return_std=True)[1]
+        for rows in blocks(X.shape[0], _ROWS_AT_ONCE)
+    ]
     return as_columns(np.concatenate(parts)) ** 2
+
+
+def _covariance_diagonal(process: Any, X: Data) -> Array:
+    """Avoid ``return_std``, which warns whenever a variance rounds to below zero."""
+    parts = [
+        process.predict(take_rows(X, rows), return_cov=True)[1].diagonal().T.clip(0)
+        for rows in blocks(X.shape[0], _ROWS_PER_COVARIANCE)
+    ]
+    return as_columns(np.concatenate(parts))
 
 
 def read_variance(estimator: Any, reading: Reading) -> PredictiveVariance:
@@ -75,14 +88,14 @@ def _root(cov: Array) -> Array:
     return std.T * square_root(correlations(np.asarray(cov)[None], std))[0][0]
 
 
-@_VARIANCES.register("sklearn.linear_model", "BayesianRidge", "ARDRegression")
+@_VARIANCES.register("sklearn.linear_model", *_LINEAR)
 def _bayesian_linear(model: Any, form: Form, reading: Reading) -> PredictiveVariance:
     kept = np.ones(form.width, dtype=bool)
     if hasattr(model, "threshold_lambda"):
         kept = model.lambda_ < model.threshold_lambda
-    own = _root(model.sigma_)
-    root = np.zeros((form.width, own.shape[1]))
-    root[kept] = own
+    kept_root = _root(model.sigma_)
+    root = np.zeros((form.width, kept_root.shape[1]))
+    root[kept] = kept_root
     offset = -model.X_offset_.astype(np.float64) if _CENTRES_X else 0.0
     points = reading.apply(to_floats, form.values)
     points = reading.apply(partial(np.add, offset), points)
@@ -130,7 +143,8 @@ def _relevance_vectors(
     constant: Array | float,
     scale: float,
 ) -> PredictiveVariance:
-    kernel, centres = libsvm_style_kernel(model), model.relevance_vectors_
+    kernel = libsvm_style_kernel(model)
+    centres = model.relevance_vectors_
     features = KernelExpansion(model, kernel, centres, root, constant, scale).form(
         form, reading
     )
@@ -147,7 +161,8 @@ def _fastrvm(model: Any, form: Form, reading: Reading) -> PredictiveVariance:
 
 @_VARIANCES.register("sklearn_rvm.em_rvm", "EMRVR")
 def _sklearn_rvm(model: Any, form: Form, reading: Reading) -> PredictiveVariance:
-    root, first = _root(model.Sigma_), int(model.bias_used)
+    root = _root(model.Sigma_)
+    first = int(model.bias_used)
     bias = root[:first].sum(axis=0)
     return _relevance_vectors(
         model, form, reading, root[first:], bias, 1 / model._scale

@@ -1,17 +1,18 @@
 """Estimators that delegate to others, or combine them linearly."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils import check_array
 
 from .._containers import to_floats, to_numbers, with_columns
 from .._forms.form import Form, selection, side_by_side
 from .._typing import Data
 from .composition import selected
 from .fitted import PROPAGATORS
+from .labels import feature_names
 from .reading import Reading
 from .registry import INVERSES, PROBABILITIES, REGRESSORS, TRANSFORMERS, passing_on
 
@@ -55,8 +56,17 @@ def read_propagator(propagator: Any, form: Form, reading: Reading) -> Form:
 
 def _as_array(form: Form, reading: Reading) -> Form:
     """Drop column names, but keep text and float32, as a wrapper that checks X does."""
-    options = {"accept_sparse": "csr", "dtype": None, "ensure_all_finite": False}
-    return replace(form, values=reading.apply(check_array, form.values, **options))
+    return replace(form, values=reading.apply(_unlabelled, form.values))
+
+
+def _unlabelled(table: Data) -> Data:
+    if sparse.issparse(table):
+        return table.tocsr()
+    array = np.asarray(table)
+    if array.dtype == object:  # pandas' nullable numbers, or text
+        with suppress(TypeError, ValueError):
+            return to_floats(table)
+    return array
 
 
 @REGRESSORS.register("sklearn.linear_model", "RANSACRegressor")
@@ -84,7 +94,10 @@ def _stacked(forms: list[Form], reading: Reading) -> Form:
 
 
 def _joined(*tables: Data) -> Data:
-    blocks = [to_numbers(table) for table in tables]
+    try:
+        blocks = [to_numbers(table) for table in tables]
+    except TypeError:  # text is passed through
+        return np.hstack([np.asarray(table, dtype=object) for table in tables])
     if any(sparse.issparse(block) for block in blocks):
         return sparse.hstack([sparse.csr_array(b) for b in blocks], format="csr")
     return np.hstack(blocks)
@@ -129,13 +142,13 @@ def read_bagging(model: Any, form: Form, reading: Reading) -> Form:
 def read_stacking(model: Any, form: Form, reading: Reading) -> Form:
     members = [reading.regressor(member, form) for member in model.estimators_]
     features = _stacked([*members, form] if model.passthrough else members, reading)
-    if "feature_names_in_" in vars(model.final_estimator_):  # it was fitted on a frame
+    if feature_names(model.final_estimator_) is not None:  # it was fitted on a frame
         frame = reading.through(model.transform, form)
-        features = replace(
-            features, values=reading.apply(_like, frame, features.values)
-        )
+        values = reading.apply(_leading, frame, _stacked(members, reading).values)
+        features = replace(features, values=values)
     return reading.regressor(model.final_estimator_, features)
 
 
-def _like(frame: Data, values: Data) -> Data:
-    return with_columns(frame, np.arange(frame.shape[1]), to_floats(values))
+def _leading(frame: Data, values: Data) -> Data:
+    """Put these values in the frame's first columns."""
+    return with_columns(frame, np.arange(values.shape[1]), to_floats(values))

@@ -1,6 +1,7 @@
 """CatBoost. A split sends float32(x) ≤ t left, and the sum is scaled and shifted."""
 
 import json
+import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,12 +14,14 @@ from ..._containers import column_labels, to_floats
 from ..._errors import unsupported
 from ..._forms.form import Form
 from ..._forms.trees import Nodes
-from ..._typing import Array
+from ..._typing import Array, Data
 from ..composition import selected
 from ..reading import Reading
 from ..registry import REGRESSORS, name_of
 from ..tree_ensembles import plus_trees
-from .shared import Split, differs, refuse_objective, verify_splits, walked
+from .exports import Split, differs, refuse_objective, verify_splits, walked
+
+ESTIMATOR = "catboost.core.CatBoost"
 
 
 @REGRESSORS.register("catboost.core", "CatBoostRegressor")
@@ -28,18 +31,13 @@ def read_catboost(model: Any, form: Form, reading: Reading) -> Form:
             raise unsupported(
                 f"{name_of(model)} with {kind}_features has no exact method"
             )
-    names, raw = (
-        model.feature_names_,
-        partial(model.predict, prediction_type="RawFormulaVal"),
-    )
+    names = model.feature_names_
+    raw = partial(model.predict, prediction_type="RawFormulaVal")
     zeros = np.zeros((2, len(names)))
     if not np.array_equal(model.predict(zeros), raw(zeros)):
         raise refuse_objective(model, model.get_all_params()["loss_function"])
 
-    with TemporaryDirectory() as directory:  # it exports only to a file
-        path = Path(directory) / "model.json"
-        model.save_model(str(path), format="json")
-        export = json.loads(path.read_bytes())
+    export = _export(model)
     scale, bias = export["scale_and_bias"]
     features = export["features_info"]["float_features"]
     if "trees" in export:
@@ -52,11 +50,51 @@ def read_catboost(model: Any, form: Form, reading: Reading) -> Form:
         model, nodes, len(names), lambda X, leaves: differs(raw(X), leaves, scale, base)
     )
 
-    labels = [str(label) for label in column_labels(form.values) or ()]
-    if set(names) <= set(labels):  # it finds a frame's columns by name
-        form = selected(form, np.array([labels.index(name) for name in names]), reading)
+    # A frame may lack the columns that no split uses, or hold anything in them.
+    used = np.unique(nodes.feature[~nodes.is_leaf])
+    if used.size:
+        form = selected(form, positions(model, used, form.values), reading)
+        nodes = replace(nodes, feature=used.searchsorted(nodes.feature))
     form = replace(form, values=reading.apply(to_floats, form.values))
     return plus_trees(model, base, nodes, scale, form, reading)
+
+
+def feature_names(model: Any) -> Array | None:
+    """Return them, unless they are the numbers that it gives an array's columns."""
+    names = model.feature_names_ or []
+    is_numbered = names == [str(i) for i in range(len(names))]
+    return None if is_numbered else np.array(names, dtype=object)
+
+
+def positions(model: Any, features: Array, X: Data) -> Array:
+    """Locate the model's features in a table. It finds a frame's columns by name."""
+    places = {str(label): i for i, label in enumerate(column_labels(X) or ())}
+    names = model.feature_names_
+    if all(names[i] in places for i in features):
+        return np.array([places[names[i]] for i in features])
+    return features
+
+
+def _export(model: Any) -> dict[str, Any]:
+    # Trees from ONNX are unfolded and have no weights, on which the export crashes the
+    # process. Unfolded trees are safe only if CatBoost has grown them that way.
+    if not model._object._is_oblivious() and not _was_grown_unfolded(model):
+        raise unsupported(
+            f"{name_of(model)} cannot export trees that were imported from ONNX. For "
+            "an exact method, load the model from CatBoost's own format"
+        )
+    with TemporaryDirectory() as directory:  # it exports only to a file
+        path = Path(directory) / "model.json"
+        model.save_model(str(path), format="json")
+        return json.loads(path.read_bytes())
+
+
+def _was_grown_unfolded(model: Any) -> bool:
+    """A sum of models keeps the parameters of each, under keys with a prefix."""
+    return any(
+        key.endswith("params") and re.search('"(Depthwise|Lossguide)"', text)
+        for key, text in dict(model.get_metadata()).items()
+    )
 
 
 def _split(

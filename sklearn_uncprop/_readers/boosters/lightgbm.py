@@ -1,5 +1,6 @@
 """LightGBM. A split sends x ≤ t left, in float64. The offset is in the first tree."""
 
+import re
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..._typing import Array
 from ..reading import Reading
 from ..registry import DECISIONS, REGRESSORS, name_of
 from ..tree_ensembles import plus_trees
-from .shared import (
+from .exports import (
     Split,
     differs,
     encoded,
@@ -22,6 +23,8 @@ from .shared import (
     walked,
 )
 
+ESTIMATOR = "lightgbm.sklearn.LGBMModel"
+BOOSTER = "lightgbm.basic.Booster"
 _ZERO = float(np.float32(1e-35))
 _IDENTITY = {
     "regression",
@@ -37,13 +40,13 @@ _IDENTITY = {
 @REGRESSORS.register("lightgbm.sklearn", "LGBMRegressor")
 @DECISIONS.register("lightgbm.sklearn", "LGBMClassifier")
 def read_lightgbm(model: Any, form: Form, reading: Reading) -> Form:
-    export = (
-        model.booster_.dump_model()
-    )  # it ends at the best iteration, as predict does
-    objective, is_raw = export.get("objective", "custom"), reading.method != "predict"
+    export = model.booster_.dump_model()  # to the best iteration, as predict goes
+    objective = export.get("objective", "custom")
+    is_raw = reading.method != "predict"
     if not is_raw and objective not in _IDENTITY:
         raise refuse_objective(model, objective)
-    k, trees = export["num_tree_per_iteration"], export["tree_info"]
+    k = export["num_tree_per_iteration"]
+    trees = export["tree_info"]
     nodes = walked(
         (
             (tree["tree_structure"], partial(_describe, model, i % k, k))
@@ -64,13 +67,33 @@ def read_lightgbm(model: Any, form: Form, reading: Reading) -> Form:
     return plus_trees(model, np.zeros(k), nodes, scale, form, reading)
 
 
+def features_with_zero_as_missing(booster: Any) -> Array:
+    """Ask the splits, as the arguments have aliases and overrule each other."""
+    text = booster.model_to_string()  # far quicker than dump_model
+    features = np.array(_listed("split_feature", text), dtype=np.intp)
+    decisions = np.array(_listed("decision_type", text), dtype=np.intp)
+    # Bit 0 marks categories. Bits 2 and 3 say what is missing, and 1 means zero.
+    return np.unique(features[decisions & 0b1101 == 0b0100])
+
+
+def categorical_features(booster: Any) -> list[int]:
+    """A number is described by its [range], and a category by its codes."""
+    infos = _listed("feature_infos", booster.model_to_string(num_iteration=1))
+    return [i for i, info in enumerate(infos) if info != "none" and info[0] != "["]
+
+
+def _listed(key: str, text: str) -> list[str]:
+    return " ".join(re.findall(f"\n{key}=(.*)", text)).split()
+
+
 def _describe(model: Any, output: int, k: int, node: dict[str, Any]) -> Any:
     if "leaf_const" in node:
         raise unsupported(f"{name_of(model)} with linear_tree has no exact method")
     if "split_feature" not in node:
         return in_one_output(node["leaf_value"], output, k)
     where = node["left_child"], node["right_child"], node["split_feature"]
-    threshold, missing = node["threshold"], node["missing_type"]
+    threshold = node["threshold"]
+    missing = node["missing_type"]
     if node["decision_type"] == "==":
         codes = [int(code) for code in str(threshold).split("||")]
         return Split(*where, 0.0, False, categories=(codes, True))

@@ -16,7 +16,7 @@ from ..._typing import Array, Data
 from ..reading import Reading
 from ..registry import REGRESSORS, name_of
 from ..tree_ensembles import plus_trees
-from .shared import (
+from .exports import (
     Split,
     encoded,
     in_one_output,
@@ -26,13 +26,15 @@ from .shared import (
     walked,
 )
 
+ESTIMATOR = "xgboost.sklearn.XGBModel"
 _EPS = float(np.finfo(np.float32).eps)
 
 
 @REGRESSORS.register("xgboost.sklearn", "XGBRegressor", "XGBRFRegressor")
 def read_xgboost(model: Any, form: Form, reading: Reading) -> Form:
     learner = json.loads(model.get_booster().save_raw("json"))["learner"]
-    booster, sizes = learner["gradient_booster"], learner["learner_model_param"]
+    booster = learner["gradient_booster"]
+    sizes = learner["learner_model_param"]
     if booster["name"] == "gblinear":
         raise unsupported(f"{name_of(model)} with 'gblinear' has no exact method")
     k = max(int(sizes["num_target"]), int(sizes["num_class"]))
@@ -57,15 +59,20 @@ def read_xgboost(model: Any, form: Form, reading: Reading) -> Form:
 
     if is_sparse:
         values = reading.apply(_absent_as_zero, form.values, marker=marker)
-        form, nodes = (
-            replace(form, values=values),
-            replace(nodes, marker=0 * nodes.threshold),
-        )
+        form = replace(form, values=values)
+        nodes = replace(nodes, marker=0 * nodes.threshold)
     else:
         stored = forest.get("cats", {}).get("enc") or [{}] * n_features
         form = encoded(model, form, reading, partial(_codes, stored))
     rounding = _EPS * (count + 2)
     return plus_trees(model, base, nodes, 1.0, form, reading, rounding)
+
+
+def categorical_features(model: Any) -> list[int]:
+    if not model.__sklearn_is_fitted__():
+        return []
+    kinds = model.get_booster().feature_types or []
+    return [i for i, kind in enumerate(kinds) if kind == "c"]
 
 
 def _single(numbers: Any) -> Array:
@@ -88,14 +95,16 @@ class _Tree:
     def __init__(
         self, tree: dict[str, Any], output: int, weight: float, k: int, marker: float
     ) -> None:
-        self.tree, self.marker = tree, marker
+        self.tree = tree
+        self.marker = marker
         conditions = np.array(tree["split_conditions"], dtype=np.float32)
         self.below = np.nextafter(conditions, np.float32(-np.inf)).tolist()
         if int(tree["tree_param"]["size_leaf_vector"]) > 1:
-            self.values = weight * _single(tree["base_weights"]).reshape(-1, k)
+            self.values = weight * _leaf_vectors(tree, k)
         else:
             self.values = np.outer(conditions, in_one_output(weight, output, k))
-        starts, sizes = tree["categories_segments"], tree["categories_sizes"]
+        starts = tree["categories_segments"]
+        sizes = tree["categories_sizes"]
         self.sets = {
             node: (tree["categories"][start : start + size], False)
             for node, start, size in zip(tree["categories_nodes"], starts, sizes)
@@ -114,6 +123,15 @@ class _Tree:
             self.marker,
             self.sets.get(node),
         )
+
+
+def _leaf_vectors(tree: dict[str, Any], k: int) -> Array:
+    """Return a row for each node. Some objectives refit only ``leaf_weights``."""
+    if "leaf_weights" not in tree:
+        return _single(tree["base_weights"]).reshape(-1, k)
+    is_leaf = np.array(tree["left_children"]) < 0
+    rows = np.where(is_leaf, tree["right_children"], 0)
+    return _single(tree["leaf_weights"]).reshape(-1, k)[rows]
 
 
 def _misfit(model: Any, base: Array, is_dart: bool, X: Array, leaves: Array) -> Array:
@@ -147,18 +165,33 @@ def _codes(stored: list[dict[str, Any]], place: int, _: int, column: Any) -> Arr
     categories = stored[place].get("values") or None
     if offsets := stored[place].get("offsets"):
         text = bytes(byte % 256 for byte in categories or ())
-        own = column.cat.categories
-        # Some versions cut names that are not ASCII short.
-        is_same = len(own) + 1 == len(offsets) and "".join(own).encode().startswith(
-            text
-        )
-        names = [text[a:b].decode(errors="replace") for a, b in pairwise(offsets)]
-        categories = None if is_same else names
+        categories = _training_names(text, offsets, column)
     codes = recoded(column, categories)
-    for row in np.flatnonzero(np.isnan(codes) & column.notna().to_numpy()).tolist():
+    unseen = np.flatnonzero(np.isnan(codes) & column.notna().to_numpy())
+    if unseen.size:
         raise RowError(
-            row,
-            f"of X_mean has {column.iloc[row]!r} in {column.name!r}, a category that "
-            "XGBoost was not fitted on. Drop the row, or make the entry missing.",
+            unseen,
+            f"of X_mean has {column.iloc[unseen[0]]!r} in {column.name!r}, a category "
+            "that XGBoost was not fitted on. Drop the row, or make the entry missing.",
         )
     return codes
+
+
+def _training_names(text: bytes, offsets: list[int], column: Any) -> list[str]:
+    """Split the stored names.
+
+    Some versions cut the bytes at offsets that count characters. Names that are not
+    ASCII are then garbled, and can be matched only as the very list of the training.
+    """
+    given = list(column.cat.categories)
+    in_characters = np.cumsum([0, *map(len, given)]).tolist()
+    if in_characters == offsets and "".join(given).encode().startswith(text):
+        return given
+    names = [text[a:b].decode(errors="replace") for a, b in pairwise(offsets)]
+    if not set(given) <= set(names) and not "".join(given + names).isascii():
+        raise unsupported(
+            f"The categories of {column.name!r} differ from those that XGBoost has "
+            "stored, and some are not ASCII, so they cannot be matched. Give the "
+            "column its categories from training"
+        )
+    return names

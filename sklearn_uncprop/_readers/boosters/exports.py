@@ -29,26 +29,41 @@ class Split(NamedTuple):
     categories: tuple[Sequence[int], bool] | None = None
 
 
+class _Node(NamedTuple):
+    left: int  # the left child's place in its tree; the right one follows it
+    feature: int
+    threshold: float
+    missing_left: bool
+    marker: float
+
+
+_LEAF = _Node(0, 0, 0.0, False, np.nan)
+
+
 def walked(
     trees: Iterable[tuple[Any, Callable[[Any], Split | Sequence[float]]]],
     is_single: bool,
 ) -> Nodes:
     """Flatten trees. Each is a root, and a function from a node to a split or value."""
-    splits: list[tuple[Any, ...]] = []
-    roots, leaves, values, sets = [], [], [], {}
+    splits: list[_Node] = []
+    roots = []
+    leaves = []
+    values = []
+    sets = {}
     for root, describe in trees:
         roots.append(len(splits))
         queue = [root]
         for node in queue:
-            if isinstance(found := describe(node), Split):
-                if found.categories is not None:
-                    sets[len(splits)] = found.categories
-                splits.append((len(queue), *found[2:6]))
-                queue += found[:2]
+            content = describe(node)
+            if isinstance(content, Split):
+                if content.categories is not None:
+                    sets[len(splits)] = content.categories
+                splits.append(_Node(len(queue), *content[2:6]))
+                queue += [content.left, content.right]
             else:
                 leaves.append(len(splits))
-                splits.append((0, 0, 0.0, False, np.nan))
-                values.append(found)
+                splits.append(_LEAF)
+                values.append(content)
     left, feature, threshold, missing_left, marker = map(np.array, zip(*splits))
     value = np.zeros((len(splits), len(values[0])))
     value[leaves] = values
@@ -132,19 +147,23 @@ def verify_splits(
     ``misfit`` takes rows and their leaves' values, (N, trees, k), and marks any that
     the library does not agree with.
     """
-    rng, splits = np.random.default_rng(0), np.flatnonzero(~nodes.is_leaf)
+    rng = np.random.default_rng(0)
+    splits = np.flatnonzero(~nodes.is_leaf)
     X = np.zeros(
         (_N_CHECKED, n_features), np.float32 if nodes.is_single else np.float64
     )
     for feature in np.unique(nodes.feature[splits]):
-        own = splits[nodes.feature[splits] == feature]
-        if nodes.category_row is not None and (nodes.category_row[own] >= 0).any():
+        on_feature = splits[nodes.feature[splits] == feature]
+        if (
+            nodes.category_row is not None
+            and (nodes.category_row[on_feature] >= 0).any()
+        ):
             assert nodes.left_categories is not None
             X[:, feature] = rng.integers(
                 nodes.left_categories.shape[1] - 1, size=len(X)
             )
             continue
-        last = np.unique(nodes.threshold[own].clip(-1e30, 1e30)).astype(X.dtype)
+        last = np.unique(nodes.threshold[on_feature].clip(-1e30, 1e30)).astype(X.dtype)
         if not nodes.is_single:  # LightGBM takes the tiniest numbers as 0
             last[np.abs(last) < 1e-30] = 1e-29
         sides = rng.permutation(np.r_[last, np.nextafter(last, np.inf)])
