@@ -6,7 +6,7 @@ import joblib
 import numpy as np
 import pytest
 from cases import BY_NAME, FRAME
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_uncprop import MonteCarloPropagator, UncertaintyPropagator, _parallel
 
@@ -58,20 +58,22 @@ def test_a_dask_cluster(serial):
 
 
 def blas_threads():
-    return {
-        "threads": np.array([max(pool["num_threads"] for pool in threadpool_info())])
-    }
+    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+    return {pool["num_threads"] for pool in pools}
 
 
+@pytest.mark.skipif(not blas_threads(), reason="this BLAS does not tell its threads")
 @pytest.mark.parametrize("backend", ["loky", "threading"])
 def test_blas_is_not_oversubscribed(backend, monkeypatch):
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         monkeypatch.delenv(name, raising=False)
-    with joblib.parallel_config(backend=backend):
-        parts = [slice(0, 1), slice(1, 2)]
+    share = max(1, joblib.cpu_count() // 2)
+    parts = [slice(0, 1), slice(1, 2)]
+    # BLAS is loaded already, perhaps with one thread, which would satisfy any limit.
+    with threadpool_limits(share + 1, "blas"), joblib.parallel_config(backend=backend):
         results = _parallel.each_block(blas_threads, lambda _: (), parts, 2, 0)
-        found = _parallel.joined(results, 2)
-    assert found["threads"].max() <= max(1, joblib.cpu_count() // 2)
+        assert [threads for _, threads in results] == [{share}, {share}]
+        assert blas_threads() == {share + 1}
 
 
 def test_a_progress_bar(serial, capsys):

@@ -1,5 +1,7 @@
 """Budgets, against differences and quadrature through predict."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -55,9 +57,6 @@ def test_agrees_with_predict(case, inputs):
         assert budget.sobol_first is budget.sobol_total is None
         cross = np.sum(scaled * ((CORRELATION - np.eye(3)) @ scaled), axis=0)
         np.testing.assert_allclose(budget.correlation[1], cross, atol=1e-9)
-    elif budget.sobol_first is None:  # two copies of three mixed shapes are too many
-        assert inputs == "skewed"
-        assert case.name.endswith(("_rbf", "nonlinear_last"))
     else:
         assert_sobol_agrees(budget, Grid(rows[1:], COLUMNS, **theirs), model, 1)
 
@@ -72,9 +71,12 @@ def test_sobol_indices_without_the_series(name, inputs, monkeypatch):
         "work_per_row",
         lambda *_: dict.fromkeys(averaging.available_methods(_[0]), 0),
     )
+    by_averaging = Mock(wraps=averaging._by_averaging)
+    monkeypatch.setattr(averaging, "_by_averaging", by_averaging)
     case = BY_NAME[name]
     rows, (ours, theirs) = case.rows(2), case.arguments(inputs)
     budget = UncertaintyPropagator(case.estimator).predict_budget(rows, **ours)
+    assert by_averaging.called
     assert_sobol_agrees(budget, Grid(rows[1:], COLUMNS, **theirs), case.estimator, 1)
 
 

@@ -226,6 +226,7 @@ def test_a_shared_error_cancels_in_a_difference(model):
     assert result.std < 1e-12
     assert abs(result.mean) < 1e-12
     if model != "hidden":
+        assert result.method == "exact"
         effects = [shared, Effect("noise", std=1e-3)]
         result = auto(estimator).predict_aggregate(
             X[[0, 0]], effects=effects, **options

@@ -1,4 +1,4 @@
-"""Whatever scikit-learn ships is either right or refused, and "auto" answers it."""
+"""Whatever scikit-learn ships is right or refused, as listed, and "auto" answers it."""
 
 import numpy as np
 import pytest
@@ -25,14 +25,44 @@ from sklearn_uncprop import (
     predict_moments,
 )
 
+#: Every other regressor must be exact, also one that a new scikit-learn adds.
+REFUSED_REGRESSORS = {
+    *("AdaBoostRegressor", "GammaRegressor", "PoissonRegressor"),
+    *("KNeighborsRegressor", "RadiusNeighborsRegressor"),
+    "MLPRegressor",  # exact for normal inputs, and these are uniform
+}
+REFUSED_BEFORE_AN_RBF = {
+    *("Nystroem", "PolynomialFeatures"),  # nonlinear themselves
+    "NeighborhoodComponentsAnalysis",  # stretches these errors over many length scales
+}
+REFUSED_STEPS = {
+    *(
+        "AdditiveChi2Sampler",
+        "SkewedChi2Sampler",
+        "RBFSampler",
+        "PolynomialCountSketch",
+    ),
+    *("Binarizer", "KBinsDiscretizer", "OneHotEncoder", "OrdinalEncoder"),
+    *("TargetEncoder", "Normalizer", "TfidfTransformer", "PowerTransformer"),
+    *("QuantileTransformer", "SplineTransformer", "RandomTreesEmbedding"),
+    *("Birch", "BisectingKMeans", "KMeans", "MiniBatchKMeans"),
+    *("DictionaryLearning", "MiniBatchDictionaryLearning", "SparseCoder"),
+    *("NMF", "MiniBatchNMF", "LatentDirichletAllocation", "BernoulliRBM"),
+    *("Isomap", "LocallyLinearEmbedding"),
+    *("KNeighborsTransformer", "RadiusNeighborsTransformer"),
+    *("StackingClassifier", "StackingRegressor", "VotingClassifier", "VotingRegressor"),
+}
 
-def assert_right_or_refused(model):
+
+def assert_refused(model):
+    with pytest.raises(UnsupportedModelError, match='method="auto"'):
+        predict_moments(model, POSITIVE_X[4:6], X_std=STD, dist="uniform")
+
+
+def assert_exact(model):
     row = POSITIVE_X[4:6]
-    try:
-        result = predict_moments(model, row, X_std=STD, dist="uniform")
-    except UnsupportedModelError as error:
-        assert 'method="auto"' in str(error)  # noqa: PT017
-        return
+    result = predict_moments(model, row, X_std=STD, dist="uniform")
+    assert result.method == "exact"
     if trees_in(model):
         grid = Cells(row[:1], COLUMNS, ["uniform"] * 3, STD, thresholds(model, row[:1]))
     else:
@@ -43,7 +73,11 @@ def assert_right_or_refused(model):
 @pytest.mark.filterwarnings("ignore", "error::sklearn_uncprop.PrecisionWarning")
 @walk("regressor")
 def test_every_regressor(kind):
-    assert_right_or_refused(fit_somehow(build(kind)))
+    model = fit_somehow(build(kind))
+    if kind.__name__ in REFUSED_REGRESSORS:
+        assert_refused(model)
+    else:
+        assert_exact(model)
 
 
 @pytest.mark.filterwarnings("ignore", "error::sklearn_uncprop.PrecisionWarning")
@@ -53,6 +87,7 @@ def test_every_regressor_gets_a_number(kind):
     result = UncertaintyPropagator(model, method="auto").predict_moments(
         row, half_width=3 * STD
     )
+    assert (result.method != "exact") == (kind.__name__ in REFUSED_REGRESSORS)
     points = row + 3 * STD * (2 * qmc.Sobol(3, seed=0).random(2**14) - 1)
     values = model.predict(points).reshape(len(points), -1)
     np.testing.assert_allclose(result.var.ravel(), values.var(axis=0), 0.02, 1e-20)
@@ -66,7 +101,14 @@ def test_every_regressor_gets_a_number(kind):
 def test_every_transformer(kind, last):
     step = fit_somehow(build(kind))
     regressor = last().fit(step.transform(POSITIVE_X), POSITIVE_Y)
-    assert_right_or_refused(make_pipeline(step, regressor))
+    model = make_pipeline(step, regressor)
+    refused = (
+        REFUSED_STEPS if last is lm.Ridge else REFUSED_STEPS | REFUSED_BEFORE_AN_RBF
+    )
+    if kind.__name__ in refused:
+        assert_refused(model)
+    else:
+        assert_exact(model)
 
 
 class Clipped(lm.Ridge):

@@ -1,6 +1,7 @@
 """``rtol`` is honest for RBF models, and the bounds behind it hold."""
 
 import logging
+from contextlib import contextmanager
 from itertools import product
 
 import numpy as np
@@ -20,9 +21,9 @@ from sklearn_uncprop._marginals import as_marginal
 from sklearn_uncprop._readers import variances
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _as_for_a_large_job():
-    """Small jobs are given generous orders; make these take the fewest."""
+@contextmanager
+def fewest_orders():
+    """Give a small job to the series, at the few orders that a large one gets."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(selection, "_PLAN_FROM", 0)
         patch.setattr(selection, "_LOOP", 1e9)
@@ -58,11 +59,16 @@ def test_within_rtol(seed, kind, layout, n_features, decade, distance, rtol):
     centres, weights = bumps(rng, layout, n_features)
     mean = distance * stats.uniform_direction(n_features + 1).rvs(random_state=rng)[1:]
     ours, theirs = describe(kind, 10**decade * rng.uniform(0.3, 1, n_features), rng)
-    model = RBFExpansion(centres, weights, length_scale=1)
-    result = UncertaintyPropagator(model, rtol=rtol).predict_moments([mean], **ours)
+    model = UncertaintyPropagator(
+        RBFExpansion(centres, weights, length_scale=1), rtol=rtol
+    )
+    results = [model.predict_moments([mean] * count, **ours) for count in (1, 8)]
+    with fewest_orders():  # where the bound on the series is tightest
+        results.append(model.predict_moments([mean], **ours))
     expected_mean, expected = rbf_moments(centres, weights, 1, mean, **theirs)
-    assert result.var[0] == pytest.approx(expected, rel=rtol, abs=0)
-    assert abs(result.mean[0] - expected_mean) <= rtol * expected**0.5
+    for result in results:
+        np.testing.assert_allclose(result.var, expected, rtol=rtol)
+        assert np.all(np.abs(result.mean - expected_mean) <= rtol * expected**0.5)
 
 
 def gram(law, width, order):
@@ -95,15 +101,39 @@ def test_no_function_loses_more_than_the_bound(law, width):
         assert cut.dropped / 100 < worst <= cut.dropped
 
 
-def test_a_loose_tolerance_takes_fewer_orders_and_says_so(caplog):
-    model, orders = surrogate("noisy_3").model, []
+def large_job(kind, rtol):
+    """Return rows, the keywords for their reference, and the result."""
+    rng = np.random.default_rng(0)
+    rows = rng.uniform(-1, 1, (2000, 3))
+    ours, theirs = describe(kind, np.full(3, 0.15), rng)
+    model = UncertaintyPropagator(surrogate("noisy_3").model, rtol=rtol)
+    return rows, theirs, model.predict_moments(rows, **ours)
+
+
+@pytest.mark.parametrize("rtol", [1e-1, 1e-3, 1e-6])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_large_job_is_within_rtol(kind, rtol):
+    """The plan suits the usual variance, so the smallest are the ones at risk."""
+    rows, theirs, precise = large_job(kind, None)
+    *_, result = large_job(kind, rtol)
+    np.testing.assert_allclose(result.var, precise.var, rtol=rtol)
+    for i in precise.var.argsort()[[0, 1, 1000]]:
+        mean, var = surrogate("noisy_3").reference(rows[i], **theirs)
+        assert result.var[i] == pytest.approx(var, rel=rtol, abs=0)
+        assert abs(result.mean[i] - mean) <= rtol * var**0.5
+
+
+@pytest.mark.parametrize("kind", KINDS[2:])
+def test_a_large_job_takes_fewer_orders_for_a_loose_tolerance(kind, caplog):
+    orders = {}
     for rtol in (None, 1e-3):
+        caplog.clear()
         with caplog.at_level(logging.DEBUG, "sklearn_uncprop"):
-            UncertaintyPropagator(model, rtol=rtol).predict_moments(
-                [[0.3, -0.2, 0.5]], X_std=0.15
-            )
-        orders.append(int(caplog.messages[-1].partition("SERIES to order ")[2]))
-    assert orders[1] <= orders[0] - 2
+            large_job(kind, rtol)
+        _, _, order = caplog.messages[0].partition("2000 rows: SERIES to order ")
+        orders[rtol] = int(order)
+    assert orders[1e-3] <= orders[None] - 2
+    assert orders[1e-3] <= 5  # without a look at a few rows first, it is 6 or 7
 
 
 def test_the_warning_follows_rtol():
@@ -119,13 +149,14 @@ def test_a_bad_rtol(rtol):
         model.predict_moments([[0]], X_std=0.1)
 
 
-def test_a_gp_is_factorised_once_for_all_blocks_of_rows(monkeypatch):
+def test_a_gp_is_factorised_once_for_all_blocks_of_rows(monkeypatch, capsys):
     X = np.linspace(0, 3, 60)[:, None]
     gp = GaussianProcessRegressor(RBF(), alpha=0.1).fit(X, np.sin(X[:, 0]))
     calls, invert = [], variances.lapack.dtrtri
     monkeypatch.setattr(
         variances.lapack, "dtrtri", lambda *a, **k: calls.append(1) or invert(*a, **k)
     )
-    model = UncertaintyPropagator(gp, verbose=1)  # which makes 20 blocks
+    model = UncertaintyPropagator(gp, verbose=1)
     model.predict_moments(X, X_std=0.1, model_uncertainty=True)
+    assert "20/20" in capsys.readouterr().err  # the progress bar counts the blocks
     assert len(calls) == 1

@@ -18,10 +18,11 @@ pytestmark = pytest.mark.filterwarnings("error")
 SHAPES = ["normal", "normal", "uniform", "triangular", stats.gamma(3), stats.t(5)]
 
 
-@pytest.fixture(autouse=True)
-def short_stages(monkeypatch):
-    """Let these small models be pruned as early as large ones are."""
-    monkeypatch.setattr(boxes, "_FIRST_STAGE", 16)
+@pytest.fixture(params=["usual stages", "short stages"])
+def stages(request, monkeypatch):
+    """Short stages let these small models be pruned as early as large ones are."""
+    if request.param == "short stages":
+        monkeypatch.setattr(boxes, "_FIRST_STAGE", 16)
 
 
 @cache
@@ -58,6 +59,7 @@ def random_case(seed):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.usefixtures("stages")
 def test_moments_are_within_rtol(seed):
     model, row, inputs, cells = random_case(seed)
     mean, cov = cells.moments(model.predict(cells.points))
@@ -69,6 +71,7 @@ def test_moments_are_within_rtol(seed):
         assert np.all(np.abs(np.ravel(result.mean) - mean) <= allowed)
 
 
+@pytest.mark.usefixtures("stages")
 def test_a_loose_tolerance_leaves_leaves_out_and_says_so(monkeypatch):
     model, row, inputs, cells = random_case(2)
     var = cells.moments(model.predict(cells.points))[1].diagonal()
@@ -88,6 +91,7 @@ def answer(query, model, row, inputs, monkeypatch):
 
 
 @pytest.mark.parametrize(("seed", "rtol"), list(enumerate([1e-3, 1e-9, 1e-9] * 4)))
+@pytest.mark.usefixtures("stages")
 def test_trace_and_shares(seed, rtol, monkeypatch):
     model, row, inputs, cells = random_case(seed)
     values = model.predict(cells.points)
