@@ -59,7 +59,9 @@ def test_a_dask_cluster(serial):
 
 def blas_threads():
     pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
-    return {pool["num_threads"] for pool in pools}
+    # fastrvm brings a BLAS of its own, which is built without threads.
+    threaded = [pool for pool in pools if pool.get("threading_layer") != "disabled"]
+    return {pool["num_threads"] for pool in threaded}
 
 
 @pytest.mark.skipif(not blas_threads(), reason="this BLAS does not tell its threads")

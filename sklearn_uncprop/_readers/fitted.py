@@ -64,6 +64,9 @@ def is_fitted(estimator: Any) -> bool:
     # Around a fitted classifier, this one predicts without a fit of its own.
     if is_a(estimator, "sklearn.model_selection.FixedThresholdClassifier"):
         return is_fitted(getattr(estimator, "estimator_", estimator.estimator))
+    # A sum of CatBoost models lacks the attributes that check_is_fitted looks for.
+    if is_a(estimator, "catboost.core.CatBoost"):
+        return estimator.is_fitted()
     if not hasattr(estimator, "__sklearn_tags__"):
         return hasattr(estimator, "predict")  # there is no way to ask it
     try:

@@ -28,6 +28,7 @@ from .registry import Registry, name_of
 _VARIANCES = Registry()
 _ROWS_AT_ONCE = 1024  # some models form the covariance between all rows
 _ROWS_PER_COVARIANCE = 128
+_LEAST_NOISE = 1e-10  # as a share of trace(K)
 _LINEAR = "BayesianRidge", "ARDRegression"
 #: Until then the variance was computed from X itself, and not from X − X_offset_.
 _CENTRES_X = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 9)
@@ -54,13 +55,27 @@ def predict_variance(estimator: Any, X: Data) -> Array:
     if is_frame(X) and is_a(model, *(f"sklearn.linear_model.{x}" for x in _LINEAR)):
         X = to_floats(X)  # they do arithmetic on X as it comes, which polars refuses
         model = anonymous(model)
-    if getattr(model.predict, "__qualname__", "") == "GaussianProcessRegressor.predict":
+    if _is_noise_free_process(model):
         return _covariance_diagonal(model, X)
     parts = [
         model.predict(take_rows(X, rows), return_std=True)[1]
         for rows in blocks(X.shape[0], _ROWS_AT_ONCE)
     ]
     return as_columns(np.concatenate(parts)) ** 2
+
+
+def _is_noise_free_process(model: Any) -> bool:
+    """Tell whether this is a GP whose variance may round to below zero.
+
+    Relative to the variance, its rounding error is about eps · trace(K) / noise.
+    """
+    if getattr(model.predict, "__qualname__", "") != "GaussianProcessRegressor.predict":
+        return False
+    diagonal = model.kernel_.diag(model.X_train_)
+    first = model.X_train_[:1]
+    white_noise = diagonal[0] - model.kernel_(first, first)[0, 0]
+    noise = np.min(model.alpha) + white_noise
+    return bool(noise <= _LEAST_NOISE * diagonal.sum())
 
 
 def _covariance_diagonal(process: Any, X: Data) -> Array:

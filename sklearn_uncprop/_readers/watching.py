@@ -84,7 +84,7 @@ class Watched:
             count = some.stop - some.start
             table = take_rows(X, rows[some].repeat(len(shifts)))
             values = to_floats(take_columns(table, columns[some]))
-            values = values + np.kron(np.eye(count), np.c_[shifts])
+            values = values + np.kron(np.eye(count), np.reshape(shifts, (-1, 1)))
             notes = self.notes(with_columns(table, columns[some], values))
             yield some, notes.reshape(count, len(shifts), notes.shape[1])
 

@@ -76,7 +76,10 @@ def read_ransac(model: Any, form: Form, reading: Reading) -> Form:
 
 @passing_on("sklearn.feature_selection", "RFE", "RFECV")
 def read_feature_elimination(model: Any, form: Form, reading: Reading) -> Form:
-    matrix = selection(form.width, model.get_support(indices=True))
+    support = model.get_support(indices=True)
+    if feature_names(model.estimator_) is not None:  # it was fitted on a frame
+        return reading.regressor(model.estimator_, selected(form, support, reading))
+    matrix = selection(form.width, support)
     kept = form.mapped(reading.through(model.transform, form), matrix)
     return reading.regressor(model.estimator_, kept)
 

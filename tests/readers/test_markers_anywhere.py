@@ -26,7 +26,7 @@ def imputing(model):
 @BOTH
 def test_at_any_depth(propagator):
     inner = imputing(Ridge())
-    for _ in range(12):
+    for _ in range(4):  # each level triples the time of scikit-learn's own predict
         inner = make_pipeline(inner)
     search = GridSearchCV(inner, {"verbose": [False]}, cv=2).fit(MARKED, y)
     slope = np.diff(search.predict([[0, -999], [1, -999]]))

@@ -70,12 +70,12 @@ def test_a_reader_that_fails(kind, method, monkeypatch, caplog):
 
 
 def test_a_reader_that_fails_only_on_later_rows(monkeypatch):
-    def for_few_rows(points, coef, offset):
-        if len(points) > 3:
+    def for_few_rows(predictions):
+        if len(predictions) > 3:
             raise StrangeError
-        return points @ coef + offset
+        return predictions[:, None]
 
-    monkeypatch.setattr(affine_regressors, "affine", for_few_rows)
+    monkeypatch.setattr(affine_regressors, "as_columns", for_few_rows)
     model = Ridge().fit(X, y)
     assert AUTO(model).predict_moments(X[:2], X_std=1).method == "exact"
     result = AUTO(model).predict_moments(X[:9], X_std=1)
@@ -104,6 +104,8 @@ def test_the_models_own_error_surfaces(propagator, row):
     assert not isinstance(caught.value, UnsupportedModelError)
 
 
+# With pandas output, the stack's own predict gives this warning.
+@pytest.mark.filterwarnings("ignore:X has feature names, but")
 @pytest.mark.parametrize("output", ["default", "pandas"])
 def test_text_passed_through_a_stack(output):
     model = StackingRegressor(
@@ -198,6 +200,7 @@ def test_xgboost_with_categories_that_are_not_ascii(categories):
 
 
 @BOTH
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_a_fixed_threshold_around_a_frozen_classifier(propagator):
     line = LogisticRegression().fit(FRAME, y > 0)
     model = FixedThresholdClassifier(FrozenEstimator(line), threshold=0.3)
