@@ -1,8 +1,8 @@
 """Each RBF method alone, against the one that the rules choose.
 
-A figure well below 1 means that a count in ``_forms/rbf/selection.py`` needs mending. A
-method earns its place where all others are above 2, or NaN: inaccurate, inapplicable or
-too slow to try.
+A figure well below 1 means that some method's ``work_per_row`` needs mending. A method
+earns its place where all others are above 2, or NaN: inaccurate, inapplicable or too
+slow to try.
 """
 
 import warnings
@@ -16,6 +16,7 @@ from sklearn_uncprop._forms.rbf import selection
 from .measure import seconds, sizes
 from .problems import Problem, exact
 
+METHODS = {method.name: method for method in selection.METHODS}
 TOO_SLOW = 1e10  # multiply-adds a row, or about a second
 CASES = {
     "500 x 3": (500, 3, 0.02, "normal", 20),
@@ -35,22 +36,23 @@ CASES = {
 
 
 class MethodAlone:
-    params = sizes(*CASES), sizes(*(method.name for method in selection.Method))
+    params = sizes(*CASES), sizes(*METHODS)
     param_names = ("centres x features", "method")
     timeout = 600
 
     def track_times_chosen(self, name, method):
-        call, work = exact(Problem(*CASES[name])), selection.work_per_row
+        call = exact(Problem(*CASES[name]))
         chosen, expected = seconds(call, 0.1), call().var
+        family = type(METHODS[method])
+        work_per_row = family.work_per_row
 
-        def only(*arguments):
-            return {
-                other: count if other.name == method and count < TOO_SLOW else np.inf
-                for other, count in work(*arguments).items()
-            }
+        def unless_too_slow(self, job):
+            work = work_per_row(self, job)
+            return work if work < TOO_SLOW else np.inf
 
         with (
-            mock.patch.object(selection, "work_per_row", only),
+            mock.patch.object(selection, "METHODS", [METHODS[method]]),
+            mock.patch.object(family, "work_per_row", unless_too_slow),
             warnings.catch_warnings(),
         ):
             warnings.simplefilter("error", PrecisionWarning)

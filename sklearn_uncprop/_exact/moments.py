@@ -7,7 +7,7 @@ import numpy as np
 from .._call import Call
 from .._errors import UnsupportedModelError
 from .._forms.moments import form_moments
-from .._forms.query import Estimate, blocks, relative_error
+from .._forms.query import FormMoments, blocks, relative_error
 from .._readers import predict_variance, rows_per_predict
 from .._typing import Found
 from .blocks import Block, propagate, read_model
@@ -24,7 +24,7 @@ def _moments(block: Block) -> Found:
     return found | {"mean": estimate.mean, "cov": estimate.second, "error": error}
 
 
-def block_moments(block: Block) -> Estimate:
+def block_moments(block: Block) -> FormMoments:
     estimate = form_moments(block.form, block.uncertainty, block.rtol)
     for rows, values in block.on_exact_rows(block.model.estimator.predict):
         estimate.mean[rows], estimate.second[rows], estimate.error[rows] = values, 0, 0

@@ -1,30 +1,34 @@
 """A model, or the first steps of one, as a function of the input deviations e."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from .._containers import take_rows, to_floats
 from .._errors import unsupported
-from .._inputs import Axes, Uncertainty
+from .._inputs import Axes
 from .._typing import Array, Data, Matrix, Rows
-from .query import Estimate, Query
+from .query import FormMoments, Query
 
 _DENSE_UP_TO = 128  # columns; wider selections and scalings are sparse
 _T = TypeVar("_T", bound="Term")
 
 
 @dataclass(frozen=True)
-class Term:
+class Term(ABC):
     """Nonlinear basis functions of y = points + e @ slope, weighted into outputs."""
 
     source: str  # the estimator it was read from, for messages
     points: Array  # (N, p)
     slope: Array  # (u, p)
     weights: Matrix  # (basis functions, k)
+
+    #: Whether ``shared_series`` can expand this family in errors that rows share.
+    is_shareable: ClassVar[bool] = False
 
     def __getitem__(self: _T, rows: Rows) -> _T:
         return replace(self, points=self.points[rows])
@@ -33,54 +37,44 @@ class Term:
         """Combine the outputs linearly, by a (k, new k) matrix."""
         return replace(self, weights=self.weights @ matrix)
 
+    @abstractmethod
     def __call__(self, points: Array) -> Array:
         """Evaluate at any points y, (N, k)."""
-        raise NotImplementedError
 
+    @abstractmethod
     def gradient(self) -> Array:
         """Differentiate with respect to e at 0, (N, u, k)."""
-        raise NotImplementedError
 
-    def turned(self, axes: Axes, members: Array) -> Axes:
-        """Rotate axes within their groups, (r, G), if that helps to keep them apart."""
-        return axes
+    def check_shareable(self) -> None:
+        if not self.is_shareable:
+            raise unsupported(
+                f"{self.source} has no exact method for the covariance between rows "
+                "that share an error"
+            )
 
-    def keeps_axes_apart(self, axes: Axes) -> bool:
-        """Whether these axes are evaluated as they are, without a rotation."""
-        return True
+
+@dataclass(frozen=True)
+class NonPolynomialTerm(Term):
+    """A term whose series in the axes has no end, so that it needs its own routines.
+
+    Polynomials need none: they join the affine part, in a ``PolynomialPart``.
+    """
 
     @classmethod
-    def evaluate(cls, terms: Sequence[Any], axes: Axes, query: Query) -> Estimate:
-        """Return the moments of a sum of terms of this class."""
-        raise NotImplementedError
+    @abstractmethod
+    def moments_of_sum(
+        cls: type[_T], terms: Sequence[_T], axes: Axes, query: Query
+    ) -> FormMoments:
+        """Answer a query about a sum of terms of this class."""
 
+    @abstractmethod
     def project(self, axes: Axes, degree: int) -> tuple[Array, Axes]:
         """Expand in the orthonormal polynomials up to ``degree``.
 
-        Returns coefficients, (N, k, J) in the order of ``monomials.exponents``, and
-        the axes they refer to: normal axes may have been rotated.
+        That is all that a polynomial's covariance with this term depends on. Returns
+        coefficients, (N, k, J) in the order of ``monomials.exponents``, and the axes
+        they refer to: normal axes may have been rotated.
         """
-        raise NotImplementedError
-
-    def check_shareable(self) -> None:
-        """Refuse errors that rows share, unless the family has a series in them."""
-        raise unsupported(
-            f"{self.source} has no exact method for the covariance between rows that "
-            "share an error"
-        )
-
-    @classmethod
-    def degree_along(
-        cls, terms: Sequence[Any], uncertainty: Uncertainty, allowed: Array
-    ) -> tuple[int, Array]:
-        """Cut the series in the shared axes; bound the variance, (k,), that is lost."""
-        raise NotImplementedError
-
-    def series_along(
-        self, uncertainty: Uncertainty, degree: int, allowed: Array
-    ) -> tuple[Array, Array]:
-        """Return it in the order of ``monomials.graded``, and any further error."""
-        raise NotImplementedError
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ from .._errors import unsupported
 from .._inputs import Axes
 from .._typing import Array
 from . import monomials
-from .form import Term, dense
-from .query import EPS, Estimate, Query, blocks
+from .form import NonPolynomialTerm, dense
+from .query import EPS, FormMoments, Query, blocks
 
 _FAR = 40.0  # standard deviations beyond which a tail is zero in float64
 _NEGLIGIBLE = 1e-15
@@ -28,7 +28,7 @@ _PAIRS = 2**15  # evaluated at once
 
 
 @dataclass(frozen=True)
-class ReluTerm(Term):
+class ReluTerm(NonPolynomialTerm):
     """Σ_i weights_i · relu(y_i); ``points`` holds the units' pre-activations."""
 
     def __call__(self, points: Array) -> Array:
@@ -38,15 +38,15 @@ class ReluTerm(Term):
         return np.array([(self.slope * (x > 0)) @ self.weights for x in self.points])
 
     @classmethod
-    def evaluate(
+    def moments_of_sum(
         cls, terms: Sequence["ReluTerm"], axes: Axes, query: Query
-    ) -> Estimate:
+    ) -> FormMoments:
         points = np.hstack([term.points for term in terms])
         slope = np.hstack([term.slope for term in terms])
         layer = cls(
             terms[0].source, points, slope, np.vstack([dense(t.weights) for t in terms])
         )
-        result = Estimate.zeros(len(points), layer.weights.shape[1], query)
+        result = FormMoments.zeros(len(points), layer.weights.shape[1], query)
         for row in range(len(points)):
             units = _Units(layer, axes, row)
             whole = units.moments(slice(None))
@@ -88,7 +88,7 @@ class _Units:
         self.mean = np.maximum(mean, 0) @ weights + _excess(self.distance) @ self.scaled
         self.active = special.ndtr(-self.sign * self.distance)  # Φ(t)
 
-    def moments(self, kept: Array | slice) -> Estimate:
+    def moments(self, kept: Array | slice) -> FormMoments:
         """Return the mean, and the covariance of E[f | the kept axes]."""
         linear = (self.directions[kept] * self.active) @ self.scaled  # (r, k)
         squares = np.sum(linear**2, axis=0)
@@ -111,7 +111,7 @@ class _Units:
             error += 2 * np.sqrt(
                 np.sum((rounding[:, None] * scaled[i] * scaled[j]) ** 2, axis=0)
             )
-        return Estimate(self.mean[None], second[None], error[None])
+        return FormMoments(self.mean[None], second[None], error[None])
 
     def conditional(self, kept: Array) -> tuple[Array, Array]:
         found = self.moments(kept)

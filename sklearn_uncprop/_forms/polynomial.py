@@ -16,8 +16,8 @@ from .._inputs import Axes
 from .._marginals import Marginal
 from .._typing import Array, Matrix
 from . import monomials
-from .form import Term, dense
-from .query import EPS, EXTENDED_EPS, Estimate, Query, blocks
+from .form import Form, NonPolynomialTerm, Term, dense
+from .query import EPS, EXTENDED_EPS, FormMoments, Query, blocks
 
 MAX_DEGREE = 30
 MAX_WORKSPACE = 10_000_000  # numbers held while one row is expanded
@@ -48,6 +48,8 @@ class PolynomialTerm(Term):
     degree: int
     #: Like ``weights``: each is uncertain by one rounding of this magnitude.
     magnitudes: Matrix
+
+    is_shareable = True
 
     @classmethod
     def of_powers(
@@ -100,9 +102,6 @@ class PolynomialTerm(Term):
                 for rows in blocks(len(symbols), _BLOCK / self.weights.shape[0])
             ]
         )
-
-    def check_shareable(self) -> None:
-        pass
 
     def gradient(self) -> Array:
         n_features, weights = self.points.shape[1], dense(self.weights)
@@ -179,6 +178,15 @@ class PolynomialPart:
     slope: Array  # (u, k)
     terms: Sequence[PolynomialTerm]
 
+    @classmethod
+    def of(cls, form: Form) -> "PolynomialPart":
+        terms = [term for term in form.terms if isinstance(term, PolynomialTerm)]
+        return cls(dense(form.slope), terms)
+
+    @property
+    def is_zero(self) -> bool:
+        return not (self.terms or self.slope.any())
+
     @property
     def degree(self) -> int:
         return max((term.degree for term in self.terms), default=1)
@@ -188,7 +196,7 @@ class PolynomialPart:
         return _BLOCK / (self.slope.shape[1] * max([n_axes + 1, *sizes]))
 
     def coefficients(self, axes: Axes, rows: slice) -> tuple[Array, Array]:
-        """Expand these rows, as ``Term.project`` does; also give rounding errors."""
+        """Expand these rows, as a term's ``project`` does; add rounding errors."""
         n_axes, degree = len(axes.marginals), self.degree
         shape = rows.stop - rows.start, self.slope.shape[1]
         result, magnitudes = np.zeros((2, *shape, monomials.count(n_axes, degree)))
@@ -212,12 +220,12 @@ class PolynomialPart:
             magnitudes = (magnitudes.reshape(flat) @ abs(basis)).reshape(result.shape)
         return result, EPS * (degree + 1) * magnitudes
 
-    def evaluate(
-        self, n_rows: int, axes: Axes, query: Query, others: Sequence[Term]
-    ) -> Estimate:
+    def moments(
+        self, n_rows: int, axes: Axes, query: Query, others: Sequence[NonPolynomialTerm]
+    ) -> FormMoments:
         """Return its moments, plus its covariances with the ``others``."""
         n_axes = len(axes.marginals)
-        total = Estimate.zeros(n_rows, self.slope.shape[1], query)
+        total = FormMoments.zeros(n_rows, self.slope.shape[1], query)
         indices = monomials.exponents(n_axes, self.degree)[1:]
         for rows in blocks(n_rows, self.rows_per_block(n_axes)):
             block_axes = axes[rows]
@@ -232,5 +240,5 @@ class PolynomialPart:
                 cross = query.pair(ours[:, :, 1:], theirs[:, :, 1:], indices)
                 second += query.symmetrised(cross)
             error = np.sum(noise * (2 * np.abs(own) + noise), axis=2)
-            total[rows] = Estimate(full[:, :, 0], second, query.per_variance(error))
+            total[rows] = FormMoments(full[:, :, 0], second, query.per_variance(error))
         return total

@@ -52,8 +52,8 @@ class Query:
         return squares
 
     def from_conditional(
-        self, whole: "Estimate", conditional: Conditional
-    ) -> "Estimate":
+        self, whole: "FormMoments", conditional: Conditional
+    ) -> "FormMoments":
         """Answer without coefficients; ``whole`` is the answer to a plain Query."""
         return whole
 
@@ -72,10 +72,10 @@ class TraceQuery(Query):
         return squares.sum(axis=-1, keepdims=True)
 
     def from_conditional(
-        self, whole: "Estimate", conditional: Conditional
-    ) -> "Estimate":
+        self, whole: "FormMoments", conditional: Conditional
+    ) -> "FormMoments":
         trace = np.trace(whole.second, axis1=1, axis2=2)[:, None, None]
-        return Estimate(whole.mean, trace, self.per_variance(whole.error))
+        return FormMoments(whole.mean, trace, self.per_variance(whole.error))
 
 
 @dataclass(frozen=True)
@@ -106,32 +106,34 @@ class SobolQuery(Query):
         return second[:, 0]
 
     def from_conditional(
-        self, whole: "Estimate", conditional: Conditional
-    ) -> "Estimate":
+        self, whole: "FormMoments", conditional: Conditional
+    ) -> "FormMoments":
         return shares_from(whole, conditional, self.members)
 
 
 @dataclass
-class Estimate:
+class FormMoments:
+    """The answer to a query, for each row."""
+
     mean: Array  # (N, k)
     second: Array  # (N, *query.shape(k)), second moments about the mean
     error: Array  # like query.variances(second): their estimated absolute error
 
     @classmethod
-    def zeros(cls, n_rows: int, n_outputs: int, query: Query) -> "Estimate":
+    def zeros(cls, n_rows: int, n_outputs: int, query: Query) -> "FormMoments":
         second = np.zeros((n_rows, *query.shape(n_outputs)))
         error = np.zeros(query.variances(second).shape)
         return cls(np.zeros((n_rows, n_outputs)), second, error)
 
-    def __add__(self, other: "Estimate") -> "Estimate":
-        return Estimate(
+    def __add__(self, other: "FormMoments") -> "FormMoments":
+        return FormMoments(
             self.mean + other.mean, self.second + other.second, self.error + other.error
         )
 
-    def __getitem__(self, rows: Rows) -> "Estimate":
-        return Estimate(self.mean[rows], self.second[rows], self.error[rows])
+    def __getitem__(self, rows: Rows) -> "FormMoments":
+        return FormMoments(self.mean[rows], self.second[rows], self.error[rows])
 
-    def __setitem__(self, rows: Rows, other: "Estimate") -> None:
+    def __setitem__(self, rows: Rows, other: "FormMoments") -> None:
         self.mean[rows] = other.mean
         self.second[rows] = other.second
         self.error[rows] = other.error
@@ -141,7 +143,9 @@ class Estimate:
         return relative_error(self.error, query.variances(self.second))
 
 
-def shares_from(whole: Estimate, conditional: Conditional, members: Array) -> Estimate:
+def shares_from(
+    whole: FormMoments, conditional: Conditional, members: Array
+) -> FormMoments:
     """Answer a SobolQuery from Var(E[f | kept axes]) and its error, each (N, k)."""
     var, (n_axes, n_groups) = Query().variances(whole.second), members.shape
     known = {
@@ -154,7 +158,9 @@ def shares_from(whole: Estimate, conditional: Conditional, members: Array) -> Es
             known[kept] = conditional(np.array(kept))
     shares = np.stack([var, *(known[kept][0] for kept in subsets)], axis=1)
     shares[:, 1 + n_groups :] = var[:, None] - shares[:, 1 + n_groups :]
-    return Estimate(whole.mean, shares, np.max([e for _, e in known.values()], axis=0))
+    return FormMoments(
+        whole.mean, shares, np.max([e for _, e in known.values()], axis=0)
+    )
 
 
 def relative_error(error: Array, variances: Array) -> Array:

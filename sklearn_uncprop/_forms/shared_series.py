@@ -8,10 +8,10 @@ import numpy as np
 from .._inputs import Uncertainty
 from .._marginals import NORMAL
 from .._typing import Array
-from . import affine, monomials
+from . import affine, monomials, rbf
 from .form import Form, dense
-from .polynomial import PolynomialPart, PolynomialTerm, check_size
-from .query import Estimate, blocks
+from .polynomial import PolynomialPart, check_size
+from .query import FormMoments, blocks
 
 _BLOCK = 2**20  # coefficients held at once
 
@@ -31,7 +31,7 @@ class RowSeries:
 
 
 def shared_series(
-    form: Form, uncertainty: Uncertainty, moments: Estimate, accuracy: float
+    form: Form, uncertainty: Uncertainty, moments: FormMoments, accuracy: float
 ) -> Iterator[tuple[slice, RowSeries]]:
     """Yield pieces of rows. A series may drop ``accuracy`` times a typical variance."""
     n_rows, k = moments.mean.shape
@@ -68,48 +68,62 @@ def _affine(slope: Array, uncertainty: Uncertainty, n_rows: int) -> tuple[Array,
 
 
 def _nonlinear(
-    form: Form, uncertainty: Uncertainty, moments: Estimate, accuracy: float
+    form: Form, uncertainty: Uncertainty, moments: FormMoments, accuracy: float
 ) -> Iterator[tuple[slice, RowSeries]]:
-    polynomials = [term for term in form.terms if isinstance(term, PolynomialTerm)]
-    others = [term for term in form.terms if not isinstance(term, PolynomialTerm)]
-    part, wanted = (
-        PolynomialPart(dense(form.slope), polynomials),
-        uncertainty.shared_axes,
-    )
-    (n_rows, k), n_shared = moments.mean.shape, int(wanted.sum())
-    for term in polynomials:
-        check_size(term.source, term.points.shape[1], len(wanted), term.degree)
+    for term in form.terms:
+        term.check_shareable()
+    polynomial = PolynomialPart.of(form)
+    expansions = rbf.placed_expansions(form.terms)
+    assert len(polynomial.terms) + len(expansions) == len(form.terms)
+    shared = uncertainty.shared_axes  # (r,)
+    n_rows, k = moments.mean.shape
+    for term in polynomial.terms:
+        check_size(term.source, term.points.shape[1], len(shared), term.degree)
 
     variances = moments.second.diagonal(axis1=1, axis2=2)
     allowed = accuracy * np.maximum(variances, 0).mean(axis=0)
-    degree, dropped = part.degree, np.zeros(k)
-    if others:
-        needed, dropped = type(others[0]).degree_along(others, uncertainty, allowed)
+    degree = polynomial.degree
+    beyond_degree = np.zeros(k)
+    if expansions:
+        needed, beyond_degree = rbf.degree_along(expansions, uncertainty, allowed)
         degree = max(degree, needed)
-    n_terms = monomials.count(n_shared, degree)
-    at_once = _BLOCK / (k * n_terms + len(wanted) * len(uncertainty.columns))
-    for rows in blocks(n_rows, min(at_once, 4 * part.rows_per_block(len(wanted)))):
-        block, lost = uncertainty[rows], dropped
+
+    n_terms = monomials.count(int(shared.sum()), degree)
+    at_once = _BLOCK / (k * n_terms + len(shared) * len(uncertainty.columns))
+    at_once = min(at_once, 4 * polynomial.rows_per_block(len(shared)))
+    for rows in blocks(n_rows, at_once):
+        block = uncertainty[rows]
         c = np.zeros((rows.stop - rows.start, k, n_terms))
-        if polynomials or part.slope.any():
-            orders = monomials.exponents(len(wanted), part.degree)
-            kept = np.flatnonzero(~orders[:, ~wanted].any(axis=1))
-            places = monomials.find(
-                orders[kept][:, wanted], monomials.graded(n_shared, degree)
-            )
-            c[:, :, places] = part.coefficients(block.by_cause, rows)[0][:, :, kept]
-        for other in others:
-            found, error = other[rows].series_along(block, degree, allowed)
-            c, lost = c + found, lost + error
-        c = c[:, :, 1:]
+        if not polynomial.is_zero:
+            kept, places = _shared_places(shared, polynomial.degree, degree)
+            in_all_axes, _ = polynomial.coefficients(block.by_cause, rows)
+            c[:, :, places] = in_all_axes[:, :, kept]
+        dropped = beyond_degree
+        for placed in expansions:
+            series, error = rbf.series_along(placed[rows], block, degree, allowed)
+            c += series
+            dropped = dropped + error
         moves = block.by_cause.factor.any(axis=1)  # (N or 1, r)
-        lost = lost * moves[:, wanted].any(axis=1, keepdims=True) + np.zeros(
-            c.shape[:2]
-        )
-        # If a row has no error of its own, the difference is all truncation.
-        has_own = moves[:, ~wanted].any(axis=1, keepdims=True)
-        own = (moments.second[rows] - c @ c.transpose(0, 2, 1)) * has_own[:, :, None]
-        yield (
-            rows,
-            RowSeries(moments.mean[rows], c, own, moments.error[rows] * has_own, lost),
-        )
+        yield rows, _row_series(moments[rows], c[:, :, 1:], dropped, moves, shared)
+
+
+def _shared_places(
+    shared: Array, polynomial_degree: int, degree: int
+) -> tuple[Array, Array]:
+    """Find a polynomial's terms in shared axes alone, and their places in a series."""
+    orders = monomials.exponents(len(shared), polynomial_degree)
+    kept = np.flatnonzero(~orders[:, ~shared].any(axis=1))
+    in_series = monomials.graded(int(shared.sum()), degree)
+    return kept, monomials.find(orders[kept][:, shared], in_series)
+
+
+def _row_series(
+    moments: FormMoments, c: Array, dropped: Array, moves: Array, shared: Array
+) -> RowSeries:
+    """Add the rest of the moments. ``moves`` marks each row's axes, (N or 1, r)."""
+    has_shared = moves[:, shared].any(axis=1, keepdims=True)
+    dropped = dropped * has_shared + np.zeros(c.shape[:2])
+    # If a row has no error of its own, the difference is all truncation.
+    has_own = moves[:, ~shared].any(axis=1, keepdims=True)
+    own = (moments.second - c @ c.transpose(0, 2, 1)) * has_own[:, :, None]
+    return RowSeries(moments.mean, c, own, moments.error * has_own, dropped)

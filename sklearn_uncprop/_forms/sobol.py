@@ -6,16 +6,19 @@ import numpy as np
 
 from .._inputs import Axes
 from .._typing import Array
+from . import rbf
 from .form import Form, dense, side_by_side
 from .moments import expansion_moments
-from .query import Estimate, Query, SobolQuery, shares_from
+from .query import FormMoments, Query, SobolQuery, shares_from
 
 
-def variance_shares(form: Form, axes: Axes, members: Array, rtol: float) -> Estimate:
+def variance_shares(form: Form, axes: Axes, members: Array, rtol: float) -> FormMoments:
     """Answer a ``SobolQuery``. ``members``, (r, G), marks each group's axes."""
-    for term in form.terms:
-        axes = term.turned(axes, members)
-    if all(term.keeps_axes_apart(axes) for term in form.terms):
+    # RBF terms alone rotate the axes, and a rotation must not mix the groups.
+    expansions = rbf.placed_expansions(form.terms)
+    for placed in expansions:
+        axes = rbf.turned_within(members, placed.scaled_slope, axes)
+    if not any(rbf.needs_rotation(placed.scaled_slope, axes) for placed in expansions):
         return expansion_moments(form, axes, SobolQuery(rtol, members=members))
 
     # Var(E[f | kept]) is f's covariance with a copy whose other axes are drawn anew.

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._marginals import NORMAL, Discrete, Marginal
-from .._marginals.discrete import Table as Atoms
+from .._marginals.discrete import Atoms
 from .._typing import Array
 from .cause import Cause
 

@@ -1,20 +1,21 @@
 """From a name or a scipy.stats distribution to a Marginal."""
 
 import difflib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
 from .._typing import Array
-from .discrete import Discrete, Table
+from .discrete import Atoms, Discrete
 from .marginal import Marginal
 
 
 class _Named(Marginal):
     """A built-in shape. It pickles as its name, so workers reuse their own tables."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[str], Marginal], tuple[str]]:
         return as_marginal, (self.name,)
 
 
@@ -117,7 +118,7 @@ def _unshifted(frozen: Any) -> tuple[Any, float]:
         # Values far from zero are counted from the first, which is exact.
         values = family.xk.astype(float)
         first = values[0] if np.ptp(values) < abs(values[0]) / 2 else 0.0
-        return Table(values - first, family.pk), loc + first
+        return Atoms(values - first, family.pk), loc + first
     return family(*shapes, **options), loc
 
 

@@ -15,7 +15,7 @@ from .marginal import Marginal
 _MAX_ATOMS = 1_000_000
 
 
-class Table:
+class Atoms:
     """Listed values and their probabilities, with the frozen interface's moments."""
 
     def __init__(self, values: Array, weights: Array) -> None:
@@ -33,7 +33,7 @@ class Table:
 
 
 class Discrete(Marginal):
-    """The law of ``loc`` plus a Table, or plus a distribution on whole numbers."""
+    """The law of ``loc`` plus Atoms, or plus a distribution on whole numbers."""
 
     is_discrete = True
 
@@ -46,7 +46,7 @@ class Discrete(Marginal):
     @cached_property
     def _atoms(self) -> tuple[Array, Array]:
         """The values before the shift, and their probabilities."""
-        if isinstance(self.law, Table):
+        if isinstance(self.law, Atoms):
             return self.law.values, self.law.weights
         lower, upper = self.law.support()
         reach = np.ceil(min(750 * self.std + 200, _MAX_ATOMS / 2))
@@ -89,7 +89,7 @@ class Discrete(Marginal):
 
     def nearest(self, z: Array) -> tuple[Array, Array, Array]:
         """Return the nearest atom, and a point in the gap below it and above it."""
-        if isinstance(self.law, Table):
+        if isinstance(self.law, Atoms):
             atoms = self._z(self.law.values)
             gaps = np.r_[atoms[0] - 1, (atoms[:-1] + atoms[1:]) / 2, atoms[-1] + 1]
             i = gaps[1:-1].searchsorted(z)
@@ -113,7 +113,7 @@ class Discrete(Marginal):
         with np.errstate(all="ignore"):
             unit = 10 ** np.floor(-np.log10(100 * slack)).clip(0, 22)
             decimal = np.round(values * unit) / unit
-        if isinstance(self.law, Table):
+        if isinstance(self.law, Atoms):
             own = self.law.values[self._z(self.law.values).searchsorted(z)]
         else:
             own = np.round(self._value(z))

@@ -21,9 +21,9 @@ from .categories import refuse_uncertain_categories
 from .fitted import delegation, final_propagator, is_fitted
 from .guard import Probe
 from .inspection import rows_per_predict, undefined_between_steps
-from .labels import classes_of, feature_names, output_labels, warn_of_column_order
 from .markers import marked_entries
 from .model import ExactModel
+from .names import classes_of, feature_names, output_labels, warn_of_column_order
 from .responses import responding
 from .variances import bayesian_model, predict_variance
 

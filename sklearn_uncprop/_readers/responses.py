@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 
 from .._errors import user_stacklevel
 from .._typing import Array, Data
-from .labels import classes_of
+from .names import classes_of
 
 METHODS = ("predict", "predict_proba", "decision_function", "predict_one_hot")
 

@@ -12,7 +12,7 @@ from .._forms.form import Form, selection, side_by_side
 from .._typing import Data
 from .composition import selected
 from .fitted import PROPAGATORS
-from .labels import feature_names
+from .names import feature_names
 from .reading import Reading
 from .registry import INVERSES, PROBABILITIES, REGRESSORS, TRANSFORMERS, passing_on
 

@@ -66,11 +66,7 @@ def test_agrees_with_predict(case, inputs):
     "name", ["gp_two_outputs", "gp_anisotropic_sum", "gp_rbf_plus_dot"]
 )
 def test_sobol_indices_without_the_series(name, inputs, monkeypatch):
-    monkeypatch.setattr(
-        averaging,
-        "work_per_row",
-        lambda *_: dict.fromkeys(averaging.available_methods(_[0]), 0),
-    )
+    monkeypatch.setattr(averaging, "work_without_series", lambda *_: 0)
     by_averaging = Mock(wraps=averaging._by_averaging)
     monkeypatch.setattr(averaging, "_by_averaging", by_averaging)
     case = BY_NAME[name]

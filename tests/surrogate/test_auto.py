@@ -187,7 +187,7 @@ def test_only_the_wide_rows_of_a_forest_are_sampled(monkeypatch):
     forest = RandomForestRegressor(10, random_state=0).fit(X, Y[:, 0])
     std = np.outer([0.3, 20, 0.3, 0.3, 30], STD)
     exact = predict_moments(forest, X[:5], X_std=std)
-    monkeypatch.setattr(tree_term, "MAX_REACH", 600)
+    monkeypatch.setattr(tree_term, "MAX_BOX_SIDES", 600)
     with pytest.raises(UnsupportedModelError, match=r'Row 4 .*method="auto"'):
         predict_moments(forest, X[:5], X_std=std)
     result = auto(forest).predict_moments(X[:5], X_std=std)

@@ -10,24 +10,23 @@ import numpy as np
 
 from ..._inputs.uncertainty import rows_of
 from ..._typing import Array, Rows
-from ..query import Estimate, Query, SobolQuery, blocks, shares_from
+from ..query import FormMoments, Query, SobolQuery, blocks, shares_from
 from .axis_series import by_fitted_rule
 from .frame import Frame, Mixture
 from .selection import (
-    SERIES,
+    SERIES_METHODS,
     acceptable_error,
-    available_methods,
     mixture_moments,
-    work_per_row,
+    work_without_series,
 )
 
 _BLOCK = 12_000_000  # offsets kept at once
 
 
-def sobol_moments(mixture: Mixture, query: SobolQuery) -> Estimate:
-    work, (n_axes, n_groups) = work_per_row(mixture, None), query.members.shape
-    averaging = 2 * n_groups * min(work[m] for m in available_methods(mixture))
-    result = mixture_moments(mixture, replace(query, effort=averaging), SERIES)
+def sobol_moments(mixture: Mixture, query: SobolQuery) -> FormMoments:
+    n_axes, n_groups = query.members.shape
+    averaging = 2 * n_groups * work_without_series(mixture, query)
+    result = mixture_moments(mixture, replace(query, effort=averaging), SERIES_METHODS)
     errors = result.relative_error(query)
     if errors.max() > query.rtol:
         rows = np.flatnonzero(errors > acceptable_error(mixture, query))
@@ -46,7 +45,7 @@ class _ShareQuery(Query):
         return np.maximum(super().variances(second), self.floor)
 
 
-def _by_averaging(mixture: Mixture, query: SobolQuery) -> Estimate:
+def _by_averaging(mixture: Mixture, query: SobolQuery) -> FormMoments:
     whole = mixture_moments(mixture, Query(query.rtol))
     share = _ShareQuery(query.rtol, floor=Query().variances(whole.second).min(axis=0))
     located = [_Located(frame, mixture) for frame in mixture.frames]

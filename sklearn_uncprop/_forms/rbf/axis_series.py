@@ -18,7 +18,7 @@ from ..workspace import aligned_empty
 from .axis_factor import axis_factor
 from .expansion import FAR
 
-MAX_REACH = 6  # length scales that the nodes of a Gauss rule may span
+MAX_NODE_SPAN = 6  # length scales that the nodes of a Gauss rule may span
 _MAX_TAYLOR_ORDER = 24
 
 
@@ -79,7 +79,7 @@ def by_gauss_rule(
     e = sigma[:, :, None] * nodes  # (r, N or 1, Q)
     exponent = np.einsum("ani,ani->ni", d, d)
     if exponent.max() > FAR**2:
-        np.clip(d, -FAR - MAX_REACH, FAR + MAX_REACH, out=d)
+        np.clip(d, -FAR - MAX_NODE_SPAN, FAR + MAX_NODE_SPAN, out=d)
     if degree := _taylor_degree(float(np.abs(e).max()), accuracy):
         # The same sum, as a polynomial in d: multiplications instead of exponentials.
         taylor = e[..., None] / np.maximum(np.arange(degree + 1), 1)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,12 +10,11 @@ from ..._inputs import Axes
 from ..._inputs.uncertainty import rows_of
 from ..._typing import Array
 from .. import monomials
-from ..query import EPS, Estimate, Query, SobolQuery, blocks
+from ..query import EPS, FormMoments, Query, SobolQuery, blocks
 from .along import MAX_TERMS, by_recurrence
 from .conditioning import Rule
-
-if TYPE_CHECKING:
-    from .term import RBFTerm
+from .placed import PlacedExpansion, mixture_of
+from .selection import mixture_moments
 
 _AT_ONCE = 2**16  # rows × nodes × outputs
 _DEGREES = 3, 4, 6, 8, 11, 15, 20, 27, 36, 48
@@ -24,25 +22,25 @@ _TOLERABLE = 1e-6  # of a variance, missing from the longest series
 
 
 def conditioned_moments(
-    terms: Sequence["RBFTerm"], axes: Axes, query: Query, fixed: Array
-) -> Estimate:
+    parts: Sequence[PlacedExpansion], axes: Axes, query: Query, fixed: Array
+) -> FormMoments:
     """``fixed``, (r,), marks the axes to condition on."""
-    squared_norm = query.per_variance(np.sum([t.expansion.norm for t in terms], 0) ** 2)
-    widths = np.max([term.widths(axes) for term in terms], axis=0)
+    squared_norm = query.per_variance(np.sum([p.expansion.norm for p in parts], 0) ** 2)
+    widths = np.max([part.widths(axes) for part in parts], axis=0)
     marginals = [m for m, is_fixed in zip(axes.marginals, fixed) if is_fixed]
-    result = Estimate.zeros(len(terms[0].points), terms[0].weights.shape[1], query)
+    result = FormMoments.zeros(parts[0].n_rows, parts[0].n_outputs, query)
     # A first guess at the variance as a share of ‖f‖²; then the least one found.
     rows, share = np.arange(len(result.mean)), 1e-5 * min(float(widths.max()), 1) ** 2
     for _ in range(2):
         rule = Rule.of(
-            marginals, widths[fixed], query.rtol * share / 2, terms[0].source
+            marginals, widths[fixed], query.rtol * share / 2, parts[0].source
         )
-        for part in blocks(
+        for block in blocks(
             len(rows), _AT_ONCE / (len(rule.weights) * result.mean.shape[1])
         ):
-            own = rows[part]
+            own = rows[block]
             result[own] = _by_rule(
-                [t[own] for t in terms], axes[own], query, fixed, rule
+                [p[own] for p in parts], axes[own], query, fixed, rule
             )
         moves = rows_of(axes.std, rows).any(axis=1, keepdims=True)
         bound, variances = (
@@ -58,49 +56,51 @@ def conditioned_moments(
 
 
 def conditioned_shares(
-    terms: Sequence["RBFTerm"], axes: Axes, query: SobolQuery, fixed: Array
-) -> Estimate:
+    parts: Sequence[PlacedExpansion], axes: Axes, query: SobolQuery, fixed: Array
+) -> FormMoments:
     """Lengthen the series in all axes until its squares add up to the variance."""
-    whole = conditioned_moments(terms, axes, Query(query.rtol), fixed)
+    whole = conditioned_moments(parts, axes, Query(query.rtol), fixed)
     var = Query().variances(whole.second) * axes.std.any(axis=1, keepdims=True)
     (n_rows, k), r = var.shape, len(fixed)
-    squared_norm = np.sum([t.expansion.norm for t in terms], 0) ** 2
+    squared_norm = np.sum([p.expansion.norm for p in parts], 0) ** 2
     least = (var / (squared_norm + 1e-300)).min(initial=1, where=var > 0)
-    result, gap = Estimate.zeros(n_rows, k, query), var.copy()
+    result, gap = FormMoments.zeros(n_rows, k, query), var.copy()
     for degree in (d for d in _DEGREES if monomials.count(r, d) <= MAX_TERMS):
         rows = np.flatnonzero((gap > query.rtol / 2 * var + whole.error).any(axis=1))
         options = np.ones(r, dtype=bool), degree, query.rtol / 2 * least
-        for part in blocks(len(rows), 16 * _AT_ONCE / (k * monomials.count(r, degree))):
-            own = rows[part]
-            each = [by_recurrence(term[own], axes[own], *options) for term in terms]
+        for block in blocks(
+            len(rows), 16 * _AT_ONCE / (k * monomials.count(r, degree))
+        ):
+            own = rows[block]
+            each = [by_recurrence(part[own], axes[own], *options) for part in parts]
             c = np.sum([series[:, :, 1:] for series, _ in each], axis=0)
             result.second[own] = query.pair(c, c, monomials.graded(r, degree)[1:])
             gap[own] = np.abs(var[own] - result.second[own, 0])
             result.error[own] = gap[own] + max(e for _, e in each) * squared_norm
     if (gap > max(query.rtol, _TOLERABLE) * var + whole.error).any():
         raise unsupported(
-            f"The Sobol indices of {terms[0].source} have no exact method for so many "
+            f"The Sobol indices of {parts[0].source} have no exact method for so many "
             "or such wide errors, as some are not normal and are mixed with others"
         )
     result.second[:, 0] = var
-    return Estimate(whole.mean, result.second, np.maximum(result.error, whole.error))
+    return FormMoments(whole.mean, result.second, np.maximum(result.error, whole.error))
 
 
 def _by_rule(
-    terms: Sequence["RBFTerm"], axes: Axes, query: Query, fixed: Array, rule: Rule
-) -> Estimate:
+    parts: Sequence[PlacedExpansion], axes: Axes, query: Query, fixed: Array, rule: Rule
+) -> FormMoments:
     nodes, w = rule.nodes, rule.weights
-    n_rows, k = len(terms[0].points), terms[0].weights.shape[1]
+    n_rows, k = parts[0].n_rows, parts[0].n_outputs
     moved = []
-    for term in terms:
-        points = term.points[:, None] + nodes @ axes.through(term.slope)[:, fixed]
-        moved.append(replace(term, points=points.reshape(n_rows * len(w), -1)))
+    for part in parts:
+        points = part.points[:, None] + nodes @ axes.through(part.slope)[:, fixed]
+        moved.append(replace(part, points=points.reshape(n_rows * len(w), -1)))
     if fixed.all():
-        inner = Estimate.zeros(n_rows * len(w), k, query)
-        inner.mean += sum(term(term.points) for term in moved)
+        inner = FormMoments.zeros(n_rows * len(w), k, query)
+        inner.mean += sum(part.expansion(part.points) for part in moved)
     else:
         rest = axes.only(~fixed)[np.arange(n_rows).repeat(len(w))]
-        inner = type(terms[0]).evaluate(moved, rest, query)
+        inner = mixture_moments(mixture_of(moved, rest), query)
 
     def average(x: Array) -> Array:
         return np.tensordot(x.reshape(n_rows, len(w), *x.shape[1:]), w, (1, 0))
@@ -113,10 +113,12 @@ def _by_rule(
 
     # The means are subtracted, so their rounding counts, and that of the nodes.
     noise = 4 * EPS * np.abs(mean)
-    for term in terms:
-        size = np.abs(term.points / term.length_scale).max(axis=1, keepdims=True)
-        scatter = np.linalg.norm(term.expansion.weights, axis=0)
-        noise += EPS * (4 * scatter + size * term.expansion.norm)
+    for part in parts:
+        size = np.abs(part.points / part.expansion.length_scale).max(
+            axis=1, keepdims=True
+        )
+        scatter = np.linalg.norm(part.expansion.weights, axis=0)
+        noise += EPS * (4 * scatter + size * part.expansion.norm)
     noise = np.sqrt(query.per_variance(noise**2)) * axes.std.any(axis=1, keepdims=True)
     rounding = 2 * noise * np.sqrt(np.abs(query.variances(second))) + noise**2
-    return Estimate(mean, second, average(inner.error) + rounding)
+    return FormMoments(mean, second, average(inner.error) + rounding)

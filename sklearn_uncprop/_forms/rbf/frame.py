@@ -15,6 +15,7 @@ from ..._inputs.uncertainty import rows_of
 from ..._marginals import Marginal
 from ..._typing import Array, Rows
 from ..query import EPS
+from . import costs
 from .expansion import MAX_SLACK, Expansion
 
 
@@ -142,6 +143,25 @@ class Mixture:
         for frame in self.frames[1:]:
             widths = np.maximum(widths, frame.widths)
         return widths
+
+    @cached_property
+    def largest_widths(self) -> Array:
+        """The largest width of each axis in any frame and row, (r,)."""
+        return self.widths.max(axis=0)
+
+    @cached_property
+    def non_normal_widths(self) -> list[float]:
+        """The largest widths of the axes that are not normal."""
+        return self.largest_widths[~self.normal].tolist()
+
+    @property
+    def n_pairs(self) -> float:
+        return self.n_centres**2 / 2
+
+    @property
+    def work_of_norm(self) -> float:
+        """The work of finding the expansions' ``norm``, in the units of ``costs``."""
+        return (6 * costs.PASS + self.n_outputs) * self.n_centres**2
 
     @cached_property
     def roundings(self) -> float:

@@ -19,20 +19,52 @@ import math
 import numpy as np
 
 from ..._typing import Array
-from ..query import EPS, Estimate, Query
+from ..query import EPS, FormMoments, Query
 from ..workspace import aligned_empty
+from . import costs
 from .bumps import Bumps
 from .cumulants import Couplings, couplings, normal_couplings
 from .frame import Mixture
+from .method import Job, Method, row_by_row
 
-MAX_COUPLING = 1.0  # the largest ‖a‖², and so the largest x
+_MAX_COUPLING = 1.0  # the largest ‖a‖², and so the largest x
 _BLOCK = 128  # products this small stay on one BLAS thread, and so in its cache
 _BLOCKS_AT_ONCE = 4
 
 
-def narrow_moments(
+class NarrowPairs(Method):
+    def applies_to(self, mixture: Mixture) -> bool:
+        if len(mixture.frames) > 1:
+            return False
+        narrowest_row = np.square(mixture.widths).sum(axis=1).min()
+        return not narrowest_row > _MAX_COUPLING
+
+    def work_per_row(self, job: Job) -> float:
+        mixture = job.mixture
+        n = mixture.n_centres
+        k = mixture.n_outputs
+        n_non_normal = len(mixture.non_normal_widths)
+        columns = len(mixture.marginals) + 2 * n_non_normal  # of a
+        overhead = costs.LOOP * (3 if n_non_normal else 1)
+        two_orders = n * columns * (k * columns + 20 * costs.PASS)
+        radius = mixture.frames[0].expansion.radius
+        coupling = min(mixture.largest_widths.max() * radius, 1)
+        remainder = mixture.n_pairs * (columns + k + (6 + 20 * coupling) * costs.PASS)
+        if self.dtype is np.float32:
+            remainder /= 2
+        return overhead + two_orders + remainder
+
+    def moments(self, job: Job) -> FormMoments:
+        return row_by_row(_row_moments, job, self.dtype)
+
+
+SINGLE_NARROW = NarrowPairs("SINGLE_NARROW", np.float32)
+NARROW = NarrowPairs("NARROW")
+
+
+def _row_moments(
     mixture: Mixture, bumps: Bumps, query: Query, dtype: type
-) -> Estimate | None:
+) -> FormMoments | None:
     """Return one row's moments, or None if its axes are too wide."""
     if (found := _all_couplings(mixture, bumps)) is None:
         return None
@@ -47,7 +79,7 @@ def narrow_moments(
     b, b_size = b + shift, b_size + np.abs(shift)
     a -= centre[:, None]
     centred_lengths = np.einsum("ci,ci->i", a, a)
-    if not centred_lengths.max() <= MAX_COUPLING:
+    if not centred_lengths.max() <= _MAX_COUPLING:
         return None
 
     v, mean, gap = w * np.exp(b), w.sum(axis=1), w @ np.expm1(b)
@@ -72,7 +104,7 @@ def narrow_moments(
     error = query.per_variance(in_b * (2 * abs(mean) + abs(gap)) + in_rest)[None]
     noise = query.per_variance(squares @ (lengths + 2 * np.abs(found.b)))[None]
     error += mixture.rounding_error(query.variances(second), noise, EPS)
-    return Estimate(mean[None], second, error)
+    return FormMoments(mean[None], second, error)
 
 
 def _all_couplings(mixture: Mixture, bumps: Bumps) -> Couplings | None:

@@ -11,21 +11,45 @@ where m is the product of the earlier axes' l. No n × n array is ever held.
 import numpy as np
 
 from ..._typing import Array
-from ..query import Estimate, Query
+from ..query import FormMoments, Query
 from ..workspace import aligned_empty
+from . import costs
 from .axis_factor import AxisFactor, axis_factor
 from .bumps import Bumps
 from .frame import Mixture
+from .method import Job, Method, row_by_row
 from .normal_pairs import NormalBumps, NormalPairs
 
 _TILE_ROWS, _TILE_COLUMNS = 96, 240  # small enough to stay on one BLAS thread
 
 
-def pairwise_moments(
+class Pairwise(Method):
+    def applies_to(self, mixture: Mixture) -> bool:
+        return True
+
+    def work_per_row(self, job: Job) -> float:
+        mixture = job.mixture
+        n_non_normal = len(mixture.non_normal_widths)
+        nodes = sum(min(10 + 40 * width, 1000) for width in mixture.non_normal_widths)
+        overhead = costs.LOOP * (len(mixture.frames) ** 2 + n_non_normal)
+        factors = 4 * mixture.n_centres * nodes * costs.EXP
+        per_pair: float = costs.EXP + len(mixture.marginals) + mixture.n_outputs
+        per_pair += 2 * nodes + 4 * costs.PASS * n_non_normal
+        return self.slowdown * (overhead + factors + mixture.n_pairs * per_pair)
+
+    def moments(self, job: Job) -> FormMoments:
+        return row_by_row(_row_moments, job, self.dtype)
+
+
+PAIRWISE = Pairwise("PAIRWISE")
+EXTENDED_PAIRWISE = Pairwise("EXTENDED_PAIRWISE", np.longdouble)
+
+
+def _row_moments(
     mixture: Mixture, bumps: Bumps, query: Query, dtype: type
-) -> Estimate:
+) -> FormMoments:
     """Return the moments of one row."""
-    result = Estimate.zeros(1, mixture.n_outputs, query)
+    result = FormMoments.zeros(1, mixture.n_outputs, query)
     accuracy = float(np.finfo(dtype).eps)
     factors = [
         axis_factor(marginal, bumps.widths[axis], bumps.offsets[axis], accuracy)

@@ -70,6 +70,11 @@ def as_they_are(slope: Array, axes: Axes) -> Principal | None:
     return Principal(directions, widths, None) if fits else None
 
 
+def needs_rotation(slope: Array, axes: Axes) -> bool:
+    """Whether the axes will be rotated. Beside entangled ones, a series is not."""
+    return as_they_are(slope, axes) is None and not entangled([slope], axes).any()
+
+
 def turned_within(members: Array, slope: Array, axes: Axes) -> Axes:
     """Rotate each group of normal axes, (r, G), to its own principal axes."""
     if axes.factor is None:

@@ -167,7 +167,7 @@ class Products:
         return joined[:, :, self._distinct[1]]
 
 
-class _Pairs(Products):
+class _PairProducts(Products):
     """The multi-indices with |J| ≤ 3, but for those on three different axes."""
 
     def __init__(self, orders: tuple[int, ...]) -> None:
@@ -194,4 +194,4 @@ def products(
     whole = Products(orders, total, n_outputs)
     if needs_triples or max(orders) < 3 or n_outputs > _SPLIT_UP_TO:
         return whole
-    return min(whole, _Pairs(orders), key=lambda terms: terms.n_arrays)
+    return min(whole, _PairProducts(orders), key=lambda terms: terms.n_arrays)

@@ -18,18 +18,78 @@ from ..._inputs.uncertainty import rows_of
 from ..._marginals import Marginal
 from ..._typing import Array
 from .. import monomials
-from ..query import Estimate, Query, blocks, relative_error
+from ..query import FormMoments, Query, blocks, relative_error
 from ..workspace import aligned_empty
+from . import costs
 from .axis_series import Expand, by_fitted_rule, by_gauss_rule, hermite, hermite_scales
 from .frame import Frame, Mixture
+from .method import Job, Method
 from .products import Products, products
+from .truncation import Truncation
 
-_PASS = 2**15  # rows × centres in one NumPy call: enough to hide its overhead
+_AT_ONCE = 2**15  # rows × centres in one NumPy call: enough to hide its overhead
 _WORKSPACE = 2**20  # numbers in all the arrays of a block
 _KEPT = 2**17  # coefficients held at once
+_MAX_ARRAYS = 2**15  # for one row and centre
+_MAX_COEFFICIENTS = 2**22  # of one row
 
 #: Axes of one shape and one order, which are expanded together.
 _Kind = tuple[Marginal, int, list[int]]
+
+
+class Series(Method):
+    def applies_to(self, mixture: Mixture) -> bool:
+        return mixture.is_aligned
+
+    def work_per_row(self, job: Job) -> float:
+        if job.truncation is None:
+            return np.inf
+        mixture = job.mixture
+        n = mixture.n_centres
+        k = mixture.n_outputs
+        terms = _terms(job.truncation, k)
+        if terms.n_arrays > _MAX_ARRAYS or terms.count * k > _MAX_COEFFICIENTS:
+            return np.inf
+        passes = terms.n_arrays + 3 * (len(terms.orders) + sum(terms.orders))
+        passes += 20 * len(mixture.non_normal_widths)
+        # Its arrays outgrow the cache, and its matrices are thin.
+        expanding = n * (costs.EXP + 2 * costs.PASS * passes)
+        summing = 3 * (n + 300) * terms.count * k
+        return self.slowdown * (expanding + summing)
+
+    def moments(self, job: Job) -> FormMoments:
+        assert job.truncation is not None
+        terms = _terms(job.truncation, job.mixture.n_outputs)
+        result = _summed_moments(
+            job.mixture, job.query, self.dtype, terms, _accuracy(job)
+        )
+        moves = job.mixture.widths.any(axis=1, keepdims=True)
+        result.error += job.truncation.dropped * job.squared_norm * moves
+        return result
+
+    def describe(self, job: Job) -> str:
+        assert job.truncation is not None
+        return f"{self.name} to order {job.truncation.total}"
+
+
+SERIES = Series("SERIES")
+EXTENDED_SERIES = Series("EXTENDED_SERIES", np.longdouble)
+
+
+def first_order_moments(job: Job) -> FormMoments:
+    """Sum the first order alone, for a rough size of the variances."""
+    mixture = job.mixture
+    terms = products((1,) * len(mixture.marginals), 1, mixture.n_outputs)
+    return _summed_moments(mixture, job.query, np.float64, terms, _accuracy(job))
+
+
+def _terms(cut: Truncation, n_outputs: int) -> Products:
+    return products(cut.orders, cut.total, n_outputs, cut.needs_triples)
+
+
+def _accuracy(job: Job) -> Array:
+    """Return the error in f that the integration may add."""
+    return job.query.rtol / 50 * np.sqrt(job.expected_share * job.squared_norm)
 
 
 @lru_cache(maxsize=64)
@@ -57,7 +117,7 @@ def coefficients(
     kinds, normal, normal_orders, log_factorials = _layout(terms, marginals)
     alpha, n_rows = frame.weights(dtype), len(frame.points)
     n_arrays = int(terms.n_arrays) + sum(terms.orders)
-    size = max(1, min(_PASS, _WORKSPACE // n_arrays, n_rows * len(alpha)))
+    size = max(1, min(_AT_ONCE, _WORKSPACE // n_arrays, n_rows * len(alpha)))
     memory = aligned_empty((n_arrays * size,), dtype)
     c: Array = np.zeros((n_rows, alpha.shape[1], len(terms.indices)), dtype)
     for centres in blocks(len(alpha), size):
@@ -92,9 +152,9 @@ def _parts(mixture: Mixture, terms: Products) -> Iterator[tuple[slice, Mixture]]
     return ((rows, mixture[rows] if len(parts) > 1 else mixture) for rows in parts)
 
 
-def series_moments(
+def _summed_moments(
     mixture: Mixture, query: Query, dtype: type, terms: Products, accuracy: Array
-) -> Estimate:
+) -> FormMoments:
     """Sum these terms. The error is theirs alone, without what was left out.
 
     Integrating over the axes that are not normal may change f by ``accuracy``.
@@ -105,7 +165,7 @@ def series_moments(
     per_bump = float(np.min(accuracy / reach, initial=1, where=reach > 0))
     expand = partial(by_gauss_rule, accuracy=per_bump)
 
-    result = Estimate.zeros(mixture.n_rows, mixture.n_outputs, query)
+    result = FormMoments.zeros(mixture.n_rows, mixture.n_outputs, query)
     for rows, part in _parts(mixture, terms):
         each = [
             coefficients(f, part.marginals, terms, expand, dtype) for f in part.frames
@@ -140,7 +200,7 @@ def _noise(frame: Frame) -> Array:
     Each term is weighted by the squared roundings of its exponent.
     """
     squares, parts = frame.expansion.weights**2, []
-    for rows in blocks(len(frame.points), _PASS / len(squares)):
+    for rows in blocks(len(frame.points), _AT_ONCE / len(squares)):
         d, rho = frame.locate(rows, slice(None), np.float64)
         s = rows_of(frame.widths, rows).T[:, :, None] ** 2
         q = d**2 / (1 + 2 * s)
@@ -151,7 +211,7 @@ def _noise(frame: Frame) -> Array:
 
 
 def project(mixture: Mixture, degree: int) -> Array:
-    """Return one frame's first coefficients, for any width, as ``Term.project``."""
+    """Return one frame's first coefficients, for any width, as ``RBFTerm.project``."""
     terms = products((degree,) * len(mixture.marginals), degree, mixture.n_outputs)
     wanted = np.flatnonzero(terms.indices.sum(axis=1) <= degree)
     places = monomials.position_of_exponents(terms.indices[wanted], degree)

@@ -13,18 +13,45 @@ import numpy as np
 from scipy import linalg
 
 from ..._typing import Array
-from ..query import EPS, Estimate, Query
+from ..query import EPS, FormMoments, Query
+from . import costs
 from .axis_factor import axis_factor
 from .bumps import Bumps
 from .frame import Mixture
+from .method import Job, Method, row_by_row
 
 _MAX_NUMBERS = 2**24
 _ACCURACY = 1e-24
 
 
-def sweep_moments(
+class Sweep(Method):
+    def applies_to(self, mixture: Mixture) -> bool:
+        return mixture.is_aligned
+
+    def work_per_row(self, job: Job) -> float:
+        n = job.mixture.n_centres
+        work = 0.0
+        columns = 1.0  # of G
+        for width in sorted(job.mixture.largest_widths.tolist()):
+            nodes = min(20 + 200 * width, 1000)
+            per_node = 4 * costs.EXP + costs.PASS * min(nodes, n)
+            work += 2 * costs.LOOP + n * nodes * per_node
+            if columns > n:  # QR runs at about the speed of a pass
+                work += costs.PASS * n**2 * (columns + n)
+            rank = min(6 + 30 * width, 50, n)
+            columns = min(columns, n) * rank
+        return work + n * columns * job.mixture.n_outputs
+
+    def moments(self, job: Job) -> FormMoments:
+        return row_by_row(_row_moments, job, self.dtype)
+
+
+SWEEP = Sweep("SWEEP")
+
+
+def _row_moments(
     mixture: Mixture, bumps: Bumps, query: Query, dtype: type
-) -> Estimate | None:
+) -> FormMoments | None:
     """Return the moments of one row, or None if the square root is too large."""
     n = len(bumps.weights)
     axes = [
@@ -55,7 +82,7 @@ def sweep_moments(
     spread = np.minimum(sum(axis.variance() for axis in axes), 1)
     noise = spread @ query.per_variance(weights**2)
     error = mixture.rounding_error(query.variances(second), noise, EPS)
-    return Estimate(sums[None, :, 0], second, error)
+    return FormMoments(sums[None, :, 0], second, error)
 
 
 def _compressed(root: Array) -> Array:

@@ -29,9 +29,9 @@ from scipy import special
 
 from ..._marginals import Marginal
 from ..._typing import Array
-from .axis_series import MAX_REACH, rule_for
+from .axis_series import MAX_NODE_SPAN, rule_for
 
-MAX_ORDER = 120  # beyond it, unnormalised Hermite polynomials overflow
+HIGHEST_ORDER = 120  # beyond it, unnormalised Hermite polynomials overflow
 _STEPS_PER_OCTAVE = 8
 
 
@@ -72,7 +72,7 @@ def _truncate(
     for marginal, width, order in zip(marginals, widths, np.minimum(orders, total)):
         if marginal.is_normal:
             continue
-        if width * np.abs(rule_for(marginal, order)[0]).max() > MAX_REACH:
+        if width * np.abs(rule_for(marginal, order)[0]).max() > MAX_NODE_SPAN:
             return None
     triples = _triples(marginals, widths) if total == 3 else np.inf
     needs_triples = dropped + triples > target
@@ -82,7 +82,7 @@ def _truncate(
 
 
 def dropped_by_degree(marginals: tuple[Marginal, ...], widths: Array) -> Array:
-    """Bound what a series drops if it has all of the degrees up to 0 ... MAX_ORDER."""
+    """Bound what a series drops if it ends at the degree 0, 1 ... HIGHEST_ORDER."""
     steps = np.ceil(_STEPS_PER_OCTAVE * np.log2(np.maximum(widths, 1e-200)))
     tail, safety = _whole_tail(marginals, (2 ** (steps / _STEPS_PER_OCTAVE)).tolist())
     return safety * tail[1:]
@@ -94,7 +94,7 @@ def _whole_tail(
     """Bound the orders from j on, over all axes; and give the margin for that."""
     combined, *others = (_tail(*axis) for axis in zip(marginals, widths))
     for tail in others:  # P(A + B ≥ j) = P(A ≥ j) + Σ_{i<j} P(A = i) P(B ≥ j − i)
-        shifted = np.convolve(-np.diff(combined), tail[1:])[: MAX_ORDER + 1]
+        shifted = np.convolve(-np.diff(combined), tail[1:])[: HIGHEST_ORDER + 1]
         combined = combined + np.r_[0, shifted]
     safety = 1 if all(marginal.is_normal for marginal in marginals) else 4
     return _with_whole_orders(combined, marginals, widths), safety
@@ -112,7 +112,7 @@ def _with_whole_orders(
     tail: Array, marginals: tuple[Marginal, ...], widths: list[float]
 ) -> Array:
     """Tighten a bound on the orders from j on, by the bound on each whole order."""
-    j = np.arange(1, MAX_ORDER + 1)
+    j = np.arange(1, HIGHEST_ORDER + 1)
     s = np.max([w**2 * _growth(m) for m, w in zip(marginals, widths)], axis=0)
     with np.errstate(over="ignore", invalid="ignore"):
         orders = s**j * special.binom(len(widths) / 2 + j - 1, j // 2)
@@ -124,10 +124,10 @@ def _with_whole_orders(
 
 @lru_cache(maxsize=32)
 def _growth(marginal: Marginal) -> Array:
-    """Bound the factor for a shape, per order, in the orders up to 1 ... MAX_ORDER."""
+    """Bound a shape's factor per order, in the orders up to 1, 2 ... HIGHEST_ORDER."""
     if marginal.is_normal:
-        return np.ones(MAX_ORDER)
-    b, growth = marginal.recurrence[1], np.full(MAX_ORDER, np.inf)
+        return np.ones(HIGHEST_ORDER)
+    b, growth = marginal.recurrence[1], np.full(HIGHEST_ORDER, np.inf)
     j = np.arange(1, len(b) + 1)
     with np.errstate(divide="ignore"):
         growth[: len(b)] = np.exp(np.cumsum(np.log(b**2 / j)) / j)
@@ -136,8 +136,8 @@ def _growth(marginal: Marginal) -> Array:
 
 @lru_cache(maxsize=1024)
 def _tail(marginal: Marginal, width: float) -> Array:
-    """Bound Σ_{i≥j} t[i] for j = 0 ... MAX_ORDER + 1."""
-    s, j = width**2, np.arange(1, MAX_ORDER + 2)
+    """Bound Σ_{i≥j} t[i] for j = 0 ... HIGHEST_ORDER + 1."""
+    s, j = width**2, np.arange(1, HIGHEST_ORDER + 2)
     if marginal.is_normal:  # t is a negative binomial distribution
         return np.r_[1, special.betainc(j, 0.5, 2 * s / (1 + 2 * s))]
     # Interpolating at j Gauss nodes leaves at most (2j−1)!! s^j (b_0 ⋯ b_{j−1} / j!)².

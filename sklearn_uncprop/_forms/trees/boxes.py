@@ -8,7 +8,7 @@ from ..._errors import WARNING_LEVEL
 from ..._marginals import Marginal
 from ..._typing import Array
 from .. import monomials
-from ..query import EPS, Estimate
+from ..query import EPS, FormMoments
 from .pairs import Pairs
 from .reach import lengths
 
@@ -84,7 +84,7 @@ class Boxes:
             overlap=len(sides),
         )
 
-    def moments(self, tolerance: float) -> tuple[Estimate, Array]:
+    def moments(self, tolerance: float) -> tuple[FormMoments, Array]:
         """Return the moments, and the part of their error that is not float64's, (k,).
 
         Boxes join the sum g in stages, likeliest first, until the rest δ cannot move a
@@ -96,7 +96,7 @@ class Boxes:
         """
         return (self.merged() if self.overlap > 1 else self)._moments(tolerance)
 
-    def _moments(self, tolerance: float) -> tuple[Estimate, Array]:
+    def _moments(self, tolerance: float) -> tuple[FormMoments, Array]:
         values = self.values
         weighted = values * self.probability[:, None]
         noise = _thinness(self.boxes).sum(axis=1, keepdims=True) * weighted * values
@@ -119,7 +119,7 @@ class Boxes:
             rounding, error = noise @ values**2, 0 * error
         avoidable = avoidable + error
         found = self.constant + shift, cov, rounding + avoidable
-        return Estimate(*(each[None] for each in found)), avoidable
+        return FormMoments(*(each[None] for each in found)), avoidable
 
     def _in_stages(
         self, weighted: Array, noise: Array, tolerance: float

@@ -11,20 +11,20 @@ from ..._errors import RowError, UnsupportedModelError, unsupported
 from ..._inputs import Axes
 from ..._inputs.uncertainty import rows_of
 from ..._typing import Array, Rows
-from ..form import Term, dense
-from ..query import FULL_PRECISION, Estimate, Query
+from ..form import NonPolynomialTerm, dense
+from ..query import FULL_PRECISION, FormMoments, Query
 from .boxes import Boxes
 from .nodes import Nodes
 from .reach import AtAtoms, Edges, TooManyLeaves, find_reach
 
 #: The most leaves within one row's reach, times the uncertain features.
-MAX_REACH = 250_000
+MAX_BOX_SIDES = 250_000
 _LEAST = 1e-22  # at full precision, less likely branches are first left out
 _BATCH = 100_000  # leaves times features found in one walk
 
 
 @dataclass(frozen=True)
-class TreeTerm(Term):
+class TreeTerm(NonPolynomialTerm):
     """The sum of the trees; ``weights`` maps the trees' outputs to the form's."""
 
     nodes: Nodes
@@ -47,10 +47,12 @@ class TreeTerm(Term):
         )
 
     @classmethod
-    def evaluate(
+    def moments_of_sum(
         cls, terms: Sequence["TreeTerm"], axes: Axes, query: Query
-    ) -> Estimate:
-        result = Estimate.zeros(len(terms[0].points), terms[0].weights.shape[1], query)
+    ) -> FormMoments:
+        result = FormMoments.zeros(
+            len(terms[0].points), terms[0].weights.shape[1], query
+        )
         # Only a first guess: the bound on what is left out decides.
         first = _LEAST * max(1, query.rtol / FULL_PRECISION) ** 2
         least = np.full(len(result.mean), first)
@@ -92,7 +94,7 @@ class TreeTerm(Term):
         spreads = rows_of(axes.std, rows)[:, axis_of] * self.slope.sum(axis=0)
         spreads = np.broadcast_to(spreads, (len(rows), len(axis_of)))
         n_trees, weights = len(self.nodes.roots), dense(self.weights)
-        limit = 4 * MAX_REACH // len(self.slope) + n_trees * len(rows)
+        limit = 4 * MAX_BOX_SIDES // len(self.slope) + n_trees * len(rows)
 
         def at_atoms(some: Array, axis: int, z: Array) -> Array:
             assert self.at_atoms is not None
@@ -166,7 +168,7 @@ def _boxes_by_row(
             continue
         found = [reduce(add, parts) for parts in zip(*each)]
         for row, boxes in zip(batch.tolist(), found):
-            if len(boxes.values) * n_axes > MAX_REACH:
+            if len(boxes.values) * n_axes > MAX_BOX_SIDES:
                 raise _too_wide(terms[0], row)
             yield row, boxes
         largest = max(len(boxes.values) + boxes.overlap for boxes in found)
@@ -177,6 +179,6 @@ def _too_wide(term: TreeTerm, row: int) -> RowError:
     return RowError(
         row,
         f"reaches too many leaves of {term.source}: leaves times uncertain features "
-        f"is past the limit of {MAX_REACH:,}",
+        f"is past the limit of {MAX_BOX_SIDES:,}",
         is_refusal=True,
     )

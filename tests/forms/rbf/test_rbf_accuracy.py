@@ -16,16 +16,19 @@ from surrogates import KINDS, RECIPES, describe, random_expansion, surrogate
 
 from sklearn_uncprop import PrecisionWarning, RBFExpansion, predict_moments
 from sklearn_uncprop._forms.rbf import selection
-from sklearn_uncprop._forms.rbf.selection import Method
+from sklearn_uncprop._forms.rbf.narrow_pairs import NARROW, SINGLE_NARROW
+from sklearn_uncprop._forms.rbf.one_matrix import ONE_MATRIX
+from sklearn_uncprop._forms.rbf.pairwise import PAIRWISE
 
 RATIOS = [1e-9, 1e-5, 1e-2, 0.3, 3, 100, 1e5]
 
 
 def force(monkeypatch, *methods):
-    original = selection.available_methods
-    monkeypatch.setattr(
-        selection, "available_methods", lambda m: original(m) & {*methods}
-    )
+    monkeypatch.setattr(selection, "METHODS", methods)
+
+
+def name_of(parameter):
+    return getattr(parameter, "name", None)
 
 
 def test_the_surrogates_span_the_range_of_weights():
@@ -65,13 +68,15 @@ def test_every_axis_may_have_its_own_width(seed, kind, decades, extent):
 
 def _served(method):
     """List the distributions and widths that a method is meant for."""
-    kinds = KINDS[:2] if method is Method.SHARED else KINDS
-    widest = {Method.SINGLE_NARROW: 0.004, Method.NARROW: 0.13}.get(method, 0.4)
+    kinds = KINDS[:2] if method is ONE_MATRIX else KINDS
+    widest = {SINGLE_NARROW: 0.004, NARROW: 0.13}.get(method, 0.4)
     return [(method, kind, r) for kind in kinds for r in (1e-7, widest / 8, widest)]
 
 
 @pytest.mark.parametrize(
-    ("method", "kind", "ratio"), [each for m in Method for each in _served(m)]
+    ("method", "kind", "ratio"),
+    [each for m in selection.METHODS for each in _served(m)],
+    ids=name_of,
 )
 def test_each_method_alone(method, kind, ratio, monkeypatch):
     if "EXTENDED" in method.name and np.finfo(np.longdouble).eps > 1e-17:
@@ -88,13 +93,14 @@ def test_each_method_alone(method, kind, ratio, monkeypatch):
 @pytest.mark.parametrize(
     ("method", "kind"),
     [
-        (Method.PAIRWISE, "correlated"),
-        (Method.PAIRWISE, "uniform"),
-        (Method.SHARED, "normal"),
-        (Method.SINGLE_NARROW, "correlated"),
-        (Method.SINGLE_NARROW, "triangular"),
-        (Method.NARROW, "uniform"),
+        (PAIRWISE, "correlated"),
+        (PAIRWISE, "uniform"),
+        (ONE_MATRIX, "normal"),
+        (SINGLE_NARROW, "correlated"),
+        (SINGLE_NARROW, "triangular"),
+        (NARROW, "uniform"),
     ],
+    ids=name_of,
 )
 @pytest.mark.parametrize("name", ["noisy_1", "noise_free_2", "borehole_8"])
 def test_the_warning_is_neither_blind_nor_noisy(name, method, kind, monkeypatch):

@@ -15,7 +15,7 @@ from sklearn.gaussian_process.kernels import RBF
 from surrogates import KINDS, describe, surrogate
 
 from sklearn_uncprop import PrecisionWarning, RBFExpansion, UncertaintyPropagator
-from sklearn_uncprop._forms.rbf import selection
+from sklearn_uncprop._forms.rbf import costs, selection
 from sklearn_uncprop._forms.rbf.truncation import truncate
 from sklearn_uncprop._marginals import as_marginal
 from sklearn_uncprop._readers import variances
@@ -26,7 +26,7 @@ def fewest_orders():
     """Give a small job to the series, at the few orders that a large one gets."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(selection, "_PLAN_FROM", 0)
-        patch.setattr(selection, "_LOOP", 1e9)
+        patch.setattr(costs, "LOOP", 1e9)
         yield
 
 

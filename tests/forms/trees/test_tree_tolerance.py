@@ -82,12 +82,14 @@ def test_a_loose_tolerance_leaves_leaves_out_and_says_so(monkeypatch):
 
 def answer(query, model, row, inputs, monkeypatch):
     """No public call puts these queries to trees, so take the term from another."""
-    calls, evaluate = [], TreeTerm.evaluate
+    calls, moments = [], TreeTerm.moments_of_sum
     with monkeypatch.context() as patch:
-        patch.setattr(TreeTerm, "evaluate", lambda *a: calls.append(a) or evaluate(*a))
+        patch.setattr(
+            TreeTerm, "moments_of_sum", lambda *a: calls.append(a) or moments(*a)
+        )
         UncertaintyPropagator(model).predict_moments(row, **inputs)
     terms, axes, _ = calls[-1]
-    return evaluate(terms, axes, query)
+    return moments(terms, axes, query)
 
 
 @pytest.mark.parametrize(("seed", "rtol"), list(enumerate([1e-3, 1e-9, 1e-9] * 4)))

@@ -1,4 +1,4 @@
-"""Theorem 4 as one matrix product, for rows that share a normal distribution.
+"""Theorem 4 as one matrix product, for rows with the same normal distribution.
 
 With a_i = d_i √(s / (1 + 2s)) per axis, E_ij = expm1(−‖a_i − a_j‖² / 2) is the same
 for all rows. With w_i = α_i l_i, and r_i = α_i √L_ii,
@@ -9,25 +9,50 @@ for all rows. With w_i = α_i l_i, and r_i = α_i √L_ii,
 import numpy as np
 
 from ..._typing import Array
-from ..query import EPS, Estimate, Query, blocks
+from ..query import EPS, FormMoments, Query, blocks
+from . import costs
 from .expansion import distance_factors
 from .frame import Frame, Mixture
+from .method import Job, Method
 
-BLOCK = 2**22  # numbers in r
-_PASS = 2**14
+_BLOCK = 2**22  # numbers in r
+_AT_ONCE = 2**14  # rows × centres in one NumPy call
 _TILE = 256
 
 
-def shared_moments(mixture: Mixture, query: Query, dtype: type) -> Estimate:
+class OneMatrix(Method):
+    def applies_to(self, mixture: Mixture) -> bool:
+        frame = mixture.frames[0]
+        are_rows_alike = len(frame.widths) == len(frame.directions) == 1
+        return (
+            len(mixture.frames) == 1 and are_rows_alike and bool(mixture.normal.all())
+        )
+
+    def work_per_row(self, job: Job) -> float:
+        mixture = job.mixture
+        n = mixture.n_centres
+        k = mixture.n_outputs
+        matrix = costs.LOOP + mixture.n_pairs * (costs.EXP + len(mixture.marginals))
+        rows_per_matrix = max(1, min(mixture.n_rows, _BLOCK / (n * k)))
+        return matrix / rows_per_matrix + 3 * n * costs.EXP + mixture.n_pairs * k
+
+    def moments(self, job: Job) -> FormMoments:
+        return _moments(job.mixture, job.query, self.dtype)
+
+
+ONE_MATRIX = OneMatrix("ONE_MATRIX")
+
+
+def _moments(mixture: Mixture, query: Query, dtype: type) -> FormMoments:
     frame, alpha = mixture.frames[0], mixture.frames[0].weights(dtype)
     (n, k), s = alpha.shape, frame.widths[0] ** 2
     centres = frame.expansion.scaled_centres @ frame.directions[0].T  # (n, r)
     a = centres * np.sqrt(s / (1 + 2 * s))
     left, right = distance_factors(a, a)
 
-    result = Estimate.zeros(mixture.n_rows, k, query)
+    result = FormMoments.zeros(mixture.n_rows, k, query)
     noise = np.zeros(result.mean.shape)
-    for rows in blocks(mixture.n_rows, BLOCK / (n * k)):
+    for rows in blocks(mixture.n_rows, _BLOCK / (n * k)):
         r, result.mean[rows], gap, noise[rows] = _roots(frame[rows], centres, a)
         flat = r.reshape(-1, n)
         half = query.pair(gap[:, :, None], (result.mean[rows] + gap / 2)[:, :, None])
@@ -58,7 +83,7 @@ def _roots(frame: Frame, centres: Array, a: Array) -> tuple[Array, ...]:
 
     r = np.empty((len(points), *alpha.T.shape))
     mean, gap, noise = np.empty((3, *r.shape[:2]))
-    for rows in blocks(len(points), _PASS / len(alpha)):
+    for rows in blocks(len(points), _AT_ONCE / len(alpha)):
         log_rms, log_ratio = (
             left[rows] @ right.T + constant
             for (left, right), constant in zip(factors, constants)
