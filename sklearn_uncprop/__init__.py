@@ -6,8 +6,9 @@ from ._expansion import RBFExpansion
 from ._function import predict_moments
 from ._monte_carlo import MonteCarloPropagator
 from ._plot import BudgetDisplay
+from ._prediction import Prediction
 from ._propagator import UncertaintyPropagator
-from ._results import Budget, Interval, Moments
+from ._results import Budget, Interval, Moments, Probability
 
 __version__ = "0.1.0"
 
@@ -19,6 +20,8 @@ __all__ = [
     "Moments",
     "MonteCarloPropagator",
     "PrecisionWarning",
+    "Prediction",
+    "Probability",
     "RBFExpansion",
     "UncertaintyPropagator",
     "UnsupportedModelError",

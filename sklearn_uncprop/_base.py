@@ -1,10 +1,8 @@
 """What both propagators share: being a meta-estimator around one model."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
-import numpy as np
 from sklearn import get_config
 from sklearn.base import (
     BaseEstimator,
@@ -15,7 +13,7 @@ from sklearn.base import (
 )
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import accuracy_score, r2_score
-from sklearn.utils import Tags, check_random_state, get_tags
+from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import (
     MetadataRouter,
     MethodMapping,
@@ -23,22 +21,12 @@ from sklearn.utils.metadata_routing import (
 )
 from sklearn.utils.metaestimators import available_if
 
-from ._call import Call
-from ._effect import Effect
-from ._inputs import parse_inputs
-from ._readers import (
-    classes_of,
-    delegation,
-    feature_names,
-    is_fitted,
-    output_labels,
-    responding,
-)
-from ._results import Budget, Interval, Moments
+from ._arguments import Arguments
+from ._prediction import Prediction
+from ._propagation import Plan
+from ._readers import classes_of, feature_names, is_fitted
 from ._typing import Array, Data
 
-_OPTIONS = "X_cov", "X_std", "bounds", "half_width", "dist", "effects", "check_input"
-_R = TypeVar("_R", Budget, Interval, Moments)
 _P = TypeVar("_P", bound="BasePropagator")
 
 
@@ -74,6 +62,40 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         estimator.fit(X, y, **params)  # some packages return None
         self.estimator_ = estimator
         return self
+
+    def propagate(
+        self,
+        X_mean: Data,
+        X_cov: Any = None,
+        *,
+        X_std: Any = None,
+        bounds: Any = None,
+        half_width: Any = None,
+        dist: Any = None,
+        effects: Any = None,
+        model_uncertainty: bool = False,
+        check_input: bool = True,
+    ) -> Prediction:
+        """Describe the inputs once, for any number of questions.
+
+        It checks and copies the arguments, and computes nothing yet.
+
+        Parameters
+        ----------
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
+            The inputs, as for :meth:`UncertaintyPropagator.predict_moments`.
+        model_uncertainty : bool, default=False
+            Whether to include the model's own predictive variance.
+        check_input : bool, default=True
+            Whether to check that covariances are covariance matrices.
+
+        Returns
+        -------
+        prediction : Prediction
+            It gives moments, intervals, probabilities, budgets, covariances, draws
+            and plots, for the rows or for totals of them.
+        """
+        return Prediction._lasting(self, Arguments.among(locals()))
 
     def predict(self, X: Data) -> Array:
         """Predict with the estimator, unchanged.
@@ -219,44 +241,10 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             )
         return model
 
-    def _checked_rtol(self) -> float | None:
-        return None
+    def _plan(self) -> Plan:
+        """Check the parameters, and say which back ends answer."""
+        raise NotImplementedError
 
-    def _entropy(self) -> int | None:
-        rng = self.random_state
-        if not isinstance(rng, np.random.Generator):
-            rng = check_random_state(rng)
-        return int.from_bytes(rng.bytes(16), "little")
-
-    def _call(self, X_mean: Data, *arguments: Any, relates_rows: bool = False) -> Call:
-        """``arguments`` are those of ``_OPTIONS``."""
-        model, options = self._fitted_model(), dict(zip(_OPTIONS, arguments))
-        if options["effects"] is not None:
-            options["effects"] = _as_dicts(options["effects"])
-        names = feature_names(model)
-        table, uncertainty = parse_inputs(
-            X_mean, options, names, relates_rows, model, delegation(model)[0]
-        )
-        settings = self.n_jobs, self.verbose, self._checked_rtol(), self._entropy()
-        model = responding(model, self.response_method)
-        return Call.of(model, table, uncertainty, *settings)
-
-    def _labelled(self, result: _R) -> _R:
-        """Name a result's outputs by their classes, if that is what they are."""
-        values = result.lower if isinstance(result, Interval) else result.mean
-        labels = output_labels(self._model(), self.response_method, values.shape[1:])
-        return result if labels is None else replace(result, _outputs=labels)
-
-
-def _as_dicts(effects: Any) -> list[dict[str, Any]]:
-    is_collection = isinstance(effects, Iterable) and not isinstance(
-        effects, str | dict
-    )
-    listed = list(effects) if is_collection else [effects]
-    for effect in listed:
-        if not isinstance(effect, Effect):
-            raise ValueError(
-                "effects must be a list of Effect, such as [Effect('noise', std=0.1)]. "
-                f"It holds a {type(effect).__name__}."
-            )
-    return list(map(vars, listed))
+    def _once(self, arguments: Mapping[str, Any]) -> Prediction:
+        """Propagate for one question, from the ``locals()`` of a shorthand."""
+        return Prediction._of(self, Arguments.among(arguments))

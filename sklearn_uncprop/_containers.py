@@ -126,9 +126,13 @@ def applied(method: Callable[[Data], Data], X: Data) -> Data:
     if X.shape[0] != 1:
         return method(copy_of(X))
     pair = take_rows(X, np.zeros(2, dtype=np.intp))
-    if is_pandas(pair):  # steps that join frames refuse repeated labels
-        pair = pair.reset_index(drop=True)
-    result = method(pair)
+    try:
+        result = method(pair)
+    except Exception:
+        if not is_pandas(X):
+            raise
+        # Steps that join frames refuse repeated labels.
+        result = method(X.iloc[[0, 0]].reset_index(drop=True))
     return take_rows(result.tocsr() if sparse.issparse(result) else result, slice(1))
 
 
@@ -175,14 +179,17 @@ def widened(X: Data) -> Data:
     return frame.with_columns(frame[c].cast(nw.Float64) for c in short).to_native()
 
 
-def with_columns(X: Data, columns: Array, values: Array) -> Data:
+def with_columns(
+    X: Data, columns: Array, values: Array, keeps_index: bool = False
+) -> Data:
     """Return a new table with ``values``, (N, len(columns)), in these columns.
 
     Short floats keep their type, and other numbers become float64. A pandas frame gets
-    a fresh index, as steps that join frames refuse the labels of repeated rows.
+    a fresh index by default, as steps that join frames refuse repeated labels.
     """
     if is_pandas(X):
-        return _pandas_with_columns(X, columns, values)
+        fresh = _pandas_with_columns(X, columns, values)
+        return fresh.set_axis(X.index) if keeps_index else fresh
     if is_frame(X):
         return _frame_with_columns(X, columns, values)
     dtype = X.dtype if _is_short(X.dtype) or X.dtype == object else np.float64

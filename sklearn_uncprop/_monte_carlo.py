@@ -1,22 +1,14 @@
 """The sampling propagator."""
 
-from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any
 
-from ._answers import degrees_of_freedom
 from ._base import BasePropagator
-from ._call import Call, check_matrix_size
-from ._inputs import read_weights
+from ._parallel import Runner
+from ._propagation import Plan
 from ._results import Interval, Moments
-from ._results.shaping import like_predict
-from ._sampling import (
-    Settings,
-    sampled_covariance,
-    sampled_interval,
-    sampled_moments,
-    sampled_totals,
-)
+from ._sampling import PlainOutcome, Settings
 from ._typing import Array, Data
 
 _FEWEST = 32
@@ -121,11 +113,7 @@ class MonteCarloPropagator(BasePropagator):
             Unpacks as ``mean, var``; also has ``mean_error``, ``var_error`` and
             ``n_samples``.
         """
-        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
-        call = self._call(*inputs)
-        return self._labelled(
-            sampled_moments(call, self._settings(call, model_uncertainty))
-        )
+        return self._once(locals()).moments()
 
     def predict_interval(
         self,
@@ -164,14 +152,7 @@ class MonteCarloPropagator(BasePropagator):
         interval : Interval
             Unpacks as ``lower, upper``.
         """
-        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
-        call = self._call(*inputs)
-        settings = self._settings(call, model_uncertainty)
-        interval = sampled_interval(call, settings, coverage, shortest)
-        effective = degrees_of_freedom(call, model_uncertainty)
-        return self._labelled(
-            replace(interval, dof=like_predict(effective, call.is_vector).get("dof"))
-        )
+        return self._once(locals()).interval(coverage, shortest=shortest)
 
     def predict_aggregate(
         self,
@@ -215,12 +196,7 @@ class MonteCarloPropagator(BasePropagator):
             A row for each label, in sorted order. ``n_samples`` counts the tables
             drawn, which are plain random numbers whatever the ``sampler``.
         """
-        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
-        call = self._call(*inputs, relates_rows=True)
-        weighted = read_weights(by, weights, how, call.table)
-        return self._labelled(
-            sampled_totals(call, self._settings(call, False), weighted)
-        )
+        return self._once(locals()).aggregate(by, weights, how).moments()
 
     def predict_covariance(
         self,
@@ -251,13 +227,23 @@ class MonteCarloPropagator(BasePropagator):
         cov : ndarray of shape (n_rows, n_rows) or (n_rows, n_rows, n_outputs)
             With several outputs, a matrix for each.
         """
-        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
-        call = self._call(*inputs, relates_rows=True)
-        check_matrix_size(call)
-        return sampled_covariance(call, self._settings(call, False))
+        return self._once(locals()).covariance()
 
-    def _settings(self, call: Call, model_uncertainty: bool) -> Settings:
-        count, digits = self.n_samples, self.significant_digits
+    def _plan(self) -> Plan:
+        estimator = self._fitted_model()
+        back_ends = [partial(PlainOutcome, self._settings())]
+        return Plan(
+            estimator=estimator,
+            response_method=self.response_method,
+            back_ends=back_ends,
+            back_ends_for_draws=back_ends,
+            runner=Runner(self.n_jobs, self.verbose),
+            rtol=None,
+        )
+
+    def _settings(self) -> Settings:
+        count = self.n_samples
+        digits = self.significant_digits
         if count != "auto" and not (isinstance(count, Integral) and count >= _FEWEST):
             raise ValueError(
                 f"n_samples must be 'auto' or an int of at least {_FEWEST}, such as "
@@ -271,8 +257,5 @@ class MonteCarloPropagator(BasePropagator):
             raise ValueError(
                 f"significant_digits must be a positive int. Got {digits!r}."
             )
-        assert call.entropy is not None
-        total = None if count == "auto" else int(count)
-        return Settings(
-            total, self.sampler, digits, call.entropy, bool(model_uncertainty)
-        )
+        n_samples = None if count == "auto" else int(count)
+        return Settings(n_samples, self.sampler, int(digits))

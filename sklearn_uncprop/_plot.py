@@ -4,17 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from ._drawing import AS_TEXT, new_axes, shortened
 from ._function import as_propagator
 from ._propagator import UncertaintyPropagator
 from ._results import Budget
-from ._typing import Data
+from ._typing import Array, Data
 
 _AXIS_LABELS = {
     "contribution": "Share of the variance (%)",
     "sobol_first": "First-order Sobol index (%)",
     "sobol_total": "Total Sobol index (%)",
 }
-_MAX_NAME = 40  # characters
+_CANCELLED_LABEL = "Contribution to the variance"
 
 
 class BudgetDisplay:
@@ -23,7 +24,8 @@ class BudgetDisplay:
     Parameters
     ----------
     budget : Budget
-        The result of :meth:`UncertaintyPropagator.predict_budget`.
+        The result of :meth:`UncertaintyPropagator.predict_budget` or of
+        :meth:`Prediction.budget`.
 
     Attributes
     ----------
@@ -95,7 +97,7 @@ class BudgetDisplay:
         output: int = 0,
         kind: str = "contribution",
     ) -> "BudgetDisplay":
-        """Draw a bar for each uncertain feature, the largest on top.
+        """Draw a bar for each uncertain feature or effect, the largest on top.
 
         Parameters
         ----------
@@ -108,7 +110,8 @@ class BudgetDisplay:
         kind : {"contribution", "sobol_first", "sobol_total"}, default="contribution"
             What the bars show. Contributions are followed by the correlations and the
             non-linearity, if there are any, so that they add up to 100 %. A row
-            without derivatives shows its total Sobol indices instead.
+            without derivatives shows its total Sobol indices instead. Where the
+            contributions cancel, they are shown in the units of the variance.
 
         Returns
         -------
@@ -116,23 +119,31 @@ class BudgetDisplay:
             This display.
         """
         kind = self._checked(row, output, kind)
-        names, percent, n_features = self._bars(row, output, kind)
+        in_percent = (
+            kind != "contribution" or not self.budget._is_cancelled[row, output]
+        )
+        names, lengths, n_features = self._bars(row, output, kind, in_percent)
         if ax is None:
-            ax = _new_axes(len(names))
+            ax = new_axes(6.4, 1.3 + 0.26 * max(len(names), 3))
         places = np.arange(len(names))
         colours = ["C0"] * n_features + ["0.55"] * (len(names) - n_features)
-        self.ax_, self.figure_ = ax, ax.figure
-        self.bars_ = ax.barh(places, percent, color=colours, height=0.7)
-        labels = [f"{round(x, 1) + 0.0:.1f} %".replace("-", "−") for x in percent]
+        labels = [_bar_label(length, in_percent) for length in lengths]
+        lengths = np.nan_to_num(lengths)
+        self.ax_ = ax
+        self.figure_ = ax.figure
+        self.bars_ = ax.barh(places, lengths, color=colours, height=0.7)
         ax.bar_label(self.bars_, labels, padding=3, fontsize="small")
 
-        as_text = {"parse_math": False, "usetex": False}
-        ax.set_yticks(places, [_shortened(name) for name in names], **as_text)
-        ax.set_title(self.budget._title(row, output), **as_text)
-        low, high = percent.min(initial=0), percent.max(initial=1)
-        margin = 0.16 * (high - low)
+        ax.set_yticks(places, [shortened(name) for name in names], **AS_TEXT)
+        ax.set_title(self.budget._title(row, output), **AS_TEXT)
+        low = lengths.min(initial=0)
+        high = lengths.max(initial=1 if in_percent else 0)
+        margin = (0.16 if in_percent else 0.3) * (high - low)
         ax.set_xlim(low - margin if low < 0 else 0, high + margin)
-        ax.set(xlabel=_AXIS_LABELS[kind], ylim=(max(len(names), 1) - 0.4, -0.6))
+        ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
+        ax.set_xlabel(_AXIS_LABELS[kind] if in_percent else _CANCELLED_LABEL)
+        if not in_percent:
+            ax.locator_params(axis="x", nbins=4)  # the numbers are longer
         ax.axvline(0, color="black", linewidth=0.8)
         ax.spines[["top", "right", "left"]].set_visible(False)
         ax.tick_params(axis="y", length=0)
@@ -154,44 +165,38 @@ class BudgetDisplay:
         if kind == "contribution" and not has_derivatives:
             kind = "sobol_total"
         if kind != "contribution" and self.budget.sobol_first is None:
+            remedy = " Use kind='contribution'." if has_derivatives else ""
             raise ValueError(
-                "Correlated inputs have no Sobol indices when they are all in one "
-                "group." + " Use kind='contribution'." * bool(has_derivatives)
+                "This budget has no Sobol indices. Correlated inputs have none when "
+                f"they are all in one group.{remedy}"
             )
         return kind
 
-    def _bars(self, row: int, output: int, kind: str) -> tuple[list[str], Any, int]:
+    def _bars(
+        self, row: int, output: int, kind: str, in_percent: bool
+    ) -> tuple[list[str], Array, int]:
         """Return the names and lengths, and how many of them are features."""
         budget = self.budget
-        values = budget._lines()["share" if kind == "contribution" else kind][
-            row, output
-        ]
+        column = "share" if kind == "contribution" and in_percent else kind
+        values = budget._lines()[column][row, output]
         names = list(map(str, budget._sources()))
         is_drawn = budget.standard_uncertainty[row] != 0
         for first, *others in budget.groups if kind != "contribution" else ():
             names[first] = " + ".join(names[line] for line in (first, *others))
-            is_drawn[first], is_drawn[others] = is_drawn[[first, *others]].any(), False
+            is_drawn[first] = is_drawn[[first, *others]].any()
+            is_drawn[others] = False
         drawn = np.flatnonzero(is_drawn)
         order = drawn[np.argsort(-values[drawn], kind="stable")].tolist()
-        extra = [i for i in range(len(is_drawn), len(values)) if abs(values[i]) > 1e-9]
-        return (
-            [names[i] for i in order + extra],
-            100 * values[order + extra],
-            len(order),
-        )
+        whole = 1 if in_percent else np.abs(values).max()
+        is_visible = np.abs(values) > 1e-9 * whole
+        extra = [i for i in range(len(is_drawn), len(values)) if is_visible[i]]
+        shown = order + extra
+        lengths = 100 * values[shown] if in_percent else values[shown]
+        return [names[i] for i in shown], lengths, len(order)
 
 
-def _shortened(name: str) -> str:
-    half = _MAX_NAME // 2
-    return name if len(name) <= _MAX_NAME else f"{name[:half]}…{name[1 - half :]}"
-
-
-def _new_axes(n_bars: int) -> Any:
-    try:
-        from matplotlib import pyplot
-    except ImportError as error:
-        raise ImportError(
-            "BudgetDisplay needs matplotlib: pip install matplotlib"
-        ) from error
-    size = 6.4, 1.3 + 0.26 * max(n_bars, 3)
-    return pyplot.subplots(figsize=size, layout="constrained")[1]
+def _bar_label(length: float, in_percent: bool) -> str:
+    if np.isnan(length):
+        return ""
+    text = f"{round(length, 1) + 0.0:.1f} %" if in_percent else f"{length:.3g}"
+    return text.replace("-", "−")

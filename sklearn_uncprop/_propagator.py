@@ -3,10 +3,13 @@
 from numbers import Real
 from typing import Any
 
-from ._answers import budget_of, covariance_of, interval_of, moments_of, totals_of
 from ._base import BasePropagator
-from ._inputs import read_weights
+from ._exact import ExactOutcome
+from ._outcome import BackEnd
+from ._parallel import Runner
+from ._propagation import Plan
 from ._results import Budget, Interval, Moments
+from ._surrogate import FittedOutcome
 from ._typing import Array, Data
 
 
@@ -148,9 +151,7 @@ class UncertaintyPropagator(BasePropagator):
             If a variance's estimated relative error exceeds ``rtol``; by default
             1e-6 for exact rows and 1e-2 for sampled ones.
         """
-        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
-        call = self._call(*inputs)
-        return self._labelled(moments_of(call, model_uncertainty))
+        return self._once(locals()).moments()
 
     def predict_interval(
         self,
@@ -192,9 +193,7 @@ class UncertaintyPropagator(BasePropagator):
         interval : Interval
             Unpacks as ``lower, upper``. Its ``method`` records what it rests on.
         """
-        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
-        call = self._call(*inputs)
-        return self._labelled(interval_of(call, coverage, assume, model_uncertainty))
+        return self._once(locals()).interval(coverage, assume=assume)
 
     def predict_budget(
         self,
@@ -228,9 +227,7 @@ class UncertaintyPropagator(BasePropagator):
             As :meth:`predict_moments` does, and for trees, which have no derivative.
             With ``method="auto"`` their budget has the Sobol indices alone.
         """
-        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
-        call = self._call(*inputs)
-        return self._labelled(budget_of(call))
+        return self._once(locals()).budget()
 
     def predict_aggregate(
         self,
@@ -274,11 +271,7 @@ class UncertaintyPropagator(BasePropagator):
             A row for each label, in sorted order. ``n_samples`` counts the calls of
             the model over all its rows.
         """
-        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
-        call = self._call(*inputs, relates_rows=True)
-        return self._labelled(
-            totals_of(call, read_weights(by, weights, how, call.table))
-        )
+        return self._once(locals()).aggregate(by, weights, how).moments()
 
     def predict_covariance(
         self,
@@ -309,9 +302,21 @@ class UncertaintyPropagator(BasePropagator):
         cov : ndarray of shape (n_rows, n_rows) or (n_rows, n_rows, n_outputs)
             With several outputs, a matrix for each.
         """
-        inputs = X_mean, X_cov, X_std, bounds, half_width, dist, effects, check_input
-        call = self._call(*inputs, relates_rows=True)
-        return covariance_of(call)
+        return self._once(locals()).covariance()
+
+    def _plan(self) -> Plan:
+        estimator = self._fitted_model()
+        if self.method not in ("exact", "auto"):
+            raise ValueError(f"method must be 'exact' or 'auto'. Got {self.method!r}.")
+        both: list[BackEnd] = [ExactOutcome, FittedOutcome]
+        return Plan(
+            estimator=estimator,
+            response_method=self.response_method,
+            back_ends=both if self.method == "auto" else [ExactOutcome],
+            back_ends_for_draws=both,
+            runner=Runner(self.n_jobs, self.verbose),
+            rtol=self._checked_rtol(),
+        )
 
     def _checked_rtol(self) -> float | None:
         if self.rtol is None:
@@ -322,8 +327,3 @@ class UncertaintyPropagator(BasePropagator):
                 f"Got {self.rtol!r}."
             )
         return float(self.rtol)
-
-    def _entropy(self) -> int | None:
-        if self.method not in ("exact", "auto"):
-            raise ValueError(f"method must be 'exact' or 'auto'. Got {self.method!r}.")
-        return super()._entropy() if self.method == "auto" else None

@@ -17,5 +17,3 @@ Matrix: TypeAlias = Any
 #: Whatever ``predict`` takes: an array, a sparse matrix or a data frame.
 Data: TypeAlias = Any
 Rows: TypeAlias = slice | Array
-#: Named arrays, each with an entry for every row.
-Found: TypeAlias = dict[str, Array]

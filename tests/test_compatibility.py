@@ -49,6 +49,16 @@ SIGNATURES = {
             ("covariance", ""),
         ]
     },
+    "UncertaintyPropagator.propagate": f"{INPUTS}, {LAST}",
+    "MonteCarloPropagator.propagate": f"{INPUTS}, {LAST}",
+    "Prediction.moments": "",
+    "Prediction.covariance": "",
+    "Prediction.interval": "coverage=0.95, *, assume=None, shortest=False",
+    "Prediction.probability": "lower=None, upper=None",
+    "Prediction.budget": "by='input'",
+    "Prediction.sample": "n",
+    "Prediction.aggregate": "by=None, weights=None, how='mean'",
+    "Prediction.plot": "row=None, *, coverage=0.95, limits=None, ax=None",
     "Effect": (
         "name, *, std=None, half_width=None, cov=None, dist=None, relative=False, "
         "sensitivity=None, shared=False, dof=None"
@@ -83,7 +93,7 @@ def public(thing):
 
 def test_the_public_names():
     expected = {name for name in SIGNATURES if "." not in name}
-    expected |= {"Moments", "Interval", "Budget"}
+    expected |= {"Moments", "Interval", "Budget", "Probability", "Prediction"}
     expected |= {"UnsupportedModelError", "PrecisionWarning"}
     assert public(sklearn_uncprop) == set(sklearn_uncprop.__all__) == expected
     assert issubclass(sklearn_uncprop.UnsupportedModelError, ValueError)

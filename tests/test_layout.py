@@ -11,10 +11,12 @@ import sklearn_uncprop
 
 ROOT = Path(sklearn_uncprop.__file__).parent
 LAYERS = [
-    *("_typing", "_errors", "_containers", "_parallel", "_marginals", "_inputs"),
-    "_effect",
-    *("_forms", "_readers", "_results", "_call", "_exact", "_sampling", "_surrogate"),
-    *("_answers", "_expansion"),
+    *("_typing", "_errors", "_containers", "_parallel", "_memory", "_drawing"),
+    *("_estimate", "_refinement", "_positive", "_results", "_prediction_plot"),
+    *("_marginals", "_inputs", "_effect", "_targets", "_statistics"),
+    *("_forms", "_first_order", "_readers", "_model"),
+    *("_arguments", "_job", "_outcome", "_exact", "_sampling", "_surrogate"),
+    *("_answers", "_propagation", "_prediction", "_expansion"),
     *("_base", "_propagator", "_monte_carlo", "_function", "_plot", "__init__"),
 ]
 

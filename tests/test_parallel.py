@@ -73,8 +73,8 @@ def test_blas_is_not_oversubscribed(backend, monkeypatch):
     parts = [slice(0, 1), slice(1, 2)]
     # BLAS is loaded already, perhaps with one thread, which would satisfy any limit.
     with threadpool_limits(share + 1, "blas"), joblib.parallel_config(backend=backend):
-        results = _parallel.each_block(blas_threads, lambda _: (), parts, 2, 0)
-        assert [threads for _, threads in results] == [{share}, {share}]
+        results = _parallel.Runner(n_jobs=2).run(lambda _: blas_threads, parts)
+        assert list(results) == [{share}, {share}]
         assert blas_threads() == {share + 1}
 
 

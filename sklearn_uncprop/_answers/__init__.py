@@ -1,14 +1,18 @@
-"""The results of ``UncertaintyPropagator``: exact rows, and any others sampled."""
+"""From a back end's estimates to the public results. No back end is named here."""
 
-from .budget import budget_of
-from .moments import degrees_of_freedom, interval_of, moments_of
-from .pooled import covariance_of, totals_of
+from .dispersion import covariance_of, joint_draws_of, moments_of
+from .distribution import interval_of, probability_of
+from .ledger import budget_of
+from .picture import picture_of
+from .request import Request
 
 __all__ = [
+    "Request",
     "budget_of",
     "covariance_of",
-    "degrees_of_freedom",
     "interval_of",
+    "joint_draws_of",
     "moments_of",
-    "totals_of",
+    "picture_of",
+    "probability_of",
 ]

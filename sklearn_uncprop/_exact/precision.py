@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .._errors import WARNING_LEVEL, Fault, unsupported
-from .._typing import Array, Found
+from .._errors import Fault, unsupported
+from .._estimate import MomentEstimate
+from .._typing import Array
 
 # Standard deviations, relative to the prediction:
 _UNRESOLVED = 1e-14  # the rounding of predict itself, so zero for every purpose
@@ -25,47 +26,49 @@ _MODEL_CANCELS = (
 )
 
 
-def precision_faults(found: Found, rtol: float | None) -> list[Fault]:
+def precision_faults(
+    estimate: MomentEstimate, level: float, n_asked: int
+) -> list[Fault]:
     """Refuse results that are not numbers, and describe imprecise ones.
 
-    The relative errors are taken out of ``found``.
+    ``level`` is the relative error that the estimate's shortfalls refer to.
     """
-    for name in ("mean", "var", "cov", "model_var", "shares"):
-        if name in found and not np.isfinite(found[name]).all():
-            row = np.argwhere(~np.isfinite(found[name]))[0, 0]
+    for values in estimate.mean, estimate.var, estimate.model_var:
+        if values is not None and not np.isfinite(values).all():
+            row = estimate.entries[np.argwhere(~np.isfinite(values))[0, 0]]
             raise unsupported(
                 f"The exact moments of row {row} overflow double precision"
             )
 
-    faults, level = [], rtol or WARNING_LEVEL
-    if (errors := found.pop("error")).max() > level:
-        faults += _variance_faults(found, errors, level)
-    if "model_error" in found and (errors := found.pop("model_error")).max() > level:
-        faults.append(_shortfall("model variance", errors, level, _MODEL_CANCELS))
+    def fault(subject: str, errors: Array, cause: str) -> Fault:
+        rows = estimate.entries[errors > level]
+        worst = errors.argmax()
+        damage = f"a relative error of {errors[worst]:.0e}"
+        text = (
+            f"The {subject} of {len(rows)} of {n_asked} rows is less accurate than "
+            f"{level:g}; that of row {estimate.entries[worst]} may have "
+            f"{damage if errors[worst] < 1 else 'no correct digit'}. {cause}"
+        )
+        return Fault(rows, text)
+
+    faults = []
+    if estimate.shortfall.max() > 1:
+        errors, cause = _errors_that_matter(estimate, level * estimate.shortfall)
+        if errors.max() > level:
+            faults.append(fault("variance", errors, cause))
+    if estimate.model_shortfall is not None and estimate.model_shortfall.max() > 1:
+        errors = level * estimate.model_shortfall
+        faults.append(fault("model variance", errors, _MODEL_CANCELS))
     return faults
 
 
-def _variance_faults(found: Found, errors: Array, level: float) -> list[Fault]:
-    """Describe and explain the errors, but for variances too small to matter."""
-    var = found["var"] if "var" in found else found["cov"].diagonal(axis1=1, axis2=2)
+def _errors_that_matter(estimate: MomentEstimate, errors: Array) -> tuple[Array, str]:
+    """Forgive variances too small to matter, and explain the worst of the others."""
+    var = np.maximum(estimate.var, _LEAST_VARIANCE)
     with np.errstate(over="ignore"):
-        largest_std = np.sqrt(np.maximum(var, _LEAST_VARIANCE) * (1 + errors[:, None]))
-    size = np.abs(found["mean"])
+        largest_std = np.sqrt(var * (1 + errors[:, None]))
+    size = np.abs(estimate.mean)
     errors = np.where((largest_std <= _UNRESOLVED * size).all(axis=1), 0, errors)
     worst = errors.argmax()
-    if errors[worst] <= level:
-        return []
     is_flat = (largest_std[worst] <= _FLAT * size[worst]).all()
-    cause = _IS_FLAT.format(largest_std[worst].max()) if is_flat else _CANCELS
-    return [_shortfall("variance", errors, level, cause)]
-
-
-def _shortfall(subject: str, errors: Array, level: float, cause: str) -> Fault:
-    rows, worst = np.flatnonzero(errors > level), errors.argmax()
-    error = f"a relative error of {errors[worst]:.0e}"
-    text = (
-        f"The {subject} of {len(rows)} of {len(errors)} rows is less accurate than "
-        f"{level:g}; that of row {worst} may have "
-        f"{error if errors[worst] < 1 else 'no correct digit'}. {cause}"
-    )
-    return Fault(rows, text)
+    return errors, _IS_FLAT.format(largest_std[worst].max()) if is_flat else _CANCELS

@@ -115,3 +115,11 @@ def find(powers: Array, listed: Array) -> Array:
     places = {row.tobytes(): i for i, row in enumerate(listed.astype(np.uint8))}
     rows = np.ascontiguousarray(powers, dtype=np.uint8)
     return np.array([places.get(row.tobytes(), -1) for row in rows], dtype=np.intp)
+
+
+def first(n_axes: int, n_terms: int) -> Array:
+    """Return the first ``n_terms`` multi-indices that ``graded`` lists."""
+    degree = 0
+    while n_axes and count(n_axes, degree) < n_terms:
+        degree += 1
+    return graded(n_axes, degree)[:n_terms]

@@ -1,228 +1,201 @@
-"""From the rows' series to weighted totals, or to the covariance between rows.
+"""From the rows' series to weighted totals, and to the covariance between those.
 
-Two rows share ψ_J only if they have the same error on every axis in J. Call the sets of
-such rows the *cells* of J. Then, with the rest of each row's variance as its own,
+Let R_e be the correlation between the rows' errors on the shared axis e. By Mehler's
+formula, two rows then share the polynomial ψ_J to the extent
 
-    Cov(f_i, f_j) = Σ_J c_J(i) c_J(j),   over the J that have i and j in one cell,
-    Var(Σ_i a_i f_i) = Σ_i a_i² own_i + Σ_J Σ_cells (Σ_{i in cell} a_i c_J(i))².
+    R_J = Π_e R_e^{J_e},      entry by entry.
 
-The rows come in an order that keeps cells together, and a cell is squared as soon as it
-is complete. So time is linear in the rows, and few sums are held.
+For labels, R is 0 or 1, and the formula holds for any distribution. With the rest of
+each row's variance as its own,
+
+    Var(Σ_i a_i f_i) = Σ_i a_i² own_i + Σ_J Σ_{i,l} a_i c_J(i) R_J(i, l) a_l c_J(l).
+
+Many J have the same R_J, and are summed together.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import unsupported
-from .._inputs import Uncertainty
-from .._typing import Array, Found
+from .._inputs import (
+    ALL_ROWS,
+    HeldBlocks,
+    RowRelation,
+    Summation,
+    Uncertainty,
+    with_equal_relations_merged,
+    with_relations_blended,
+)
+from .._targets import Totals
+from .._typing import Array
 from . import monomials
-from .query import blocks
 from .shared_series import RowSeries
 
-_CANCELLED = 1e-8  # of a variance without cancellation: errors are relative to this
-_MAX_COEFFICIENTS = 2**27  # of all rows, for their covariance
+#: Errors are relative to at least this share of a variance without cancellation.
+CANCELLED = 1e-8
 
-#: Positions among the causes that have labels. All others are common to all rows.
-Pattern = tuple[int, ...]
+_TYPICAL_DEGREE = 4
+_PAIRS_PER_ROW = 30  # a coefficient costs as much as its products for so many pairs
 
-
-def _labels(uncertainty: Uncertainty) -> tuple[list[Array], Array]:
-    """Return each labelled cause's labels, and mark its shared axes, (r, causes)."""
-    labels, members = [], []
-    sizes = [cause.n_shared_axes for cause in uncertainty.shared_causes]
-    origin = np.arange(len(sizes)).repeat(sizes)
-    for index, cause in enumerate(uncertainty.shared_causes):
-        if cause.groups is not None and cause.groups.any():
-            labels.append(cause.groups)
-            members.append(origin == index)
-    return labels, np.reshape(members, (len(members), len(origin))).T.astype(bool)
-
-
-def _patterns(members: Array, n_terms: int) -> Iterator[tuple[Pattern, Array]]:
-    """Sort the first J by the labelled causes that they involve."""
-    degree = 0
-    while monomials.count(len(members), degree) <= n_terms:
-        if not len(members):
-            return
-        degree += 1
-    involved = (monomials.graded(len(members), degree)[1:] > 0) @ members
-    distinct, which = np.unique(involved, axis=0, return_inverse=True)
-    for index, pattern in enumerate(distinct):
-        yield tuple(np.flatnonzero(pattern).tolist()), np.flatnonzero(which == index)
-
-
-def _stacked(arrays: list[Array]) -> Array:
-    """Join series, (N, k, J), that may end at different orders."""
-    longest = max(x.shape[2] for x in arrays)
-    return np.concatenate(
-        [np.pad(x, ((0, 0), (0, 0), (0, longest - x.shape[2]))) for x in arrays]
-    )
-
-
-class _Cells(NamedTuple):
-    #: (C, 2 + causes): the total, and the position at which it and each label begin.
-    keys: Array
-    ends: Array  # (C,), a position from which no row belongs to the cell
-    sums: Array  # (C, k, J)
-
-    def settled(self, start: int, stop: int) -> tuple["_Cells", Array, Array]:
-        """Merge equal cells. Return the open ones; and the others' totals and squares.
-
-        The cells hold all rows from ``start`` to ``stop``.
-        """
-        order = np.lexsort(self.keys.T)
-        firsts = np.flatnonzero(
-            np.diff(self.keys[order], axis=0, prepend=-1).any(axis=1)
-        )
-        keys, ends = self.keys[order[firsts]], self.ends[order[firsts]]
-        sums = np.add.reduceat(self.sums[order], firsts) if firsts.size else self.sums
-        done = (keys[:, 1:].max(axis=1) >= start) & (ends <= stop)
-        squares = sums[done] @ sums[done].transpose(0, 2, 1)
-        return _Cells(keys[~done], ends[~done], sums[~done]), keys[done, 0], squares
-
-
-class _Piece(NamedTuple):
-    stop: int
-    additions: list[tuple[str, Array, Array]]  # a name, the totals, what they gain
-    open_cells: dict[Pattern, _Cells]
+#: The exponent of each distinct relation in R_J.
+_Powers = tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class Totals:
-    """Weighted sums of rows. Each array follows ``order``."""
-
-    order: Array  # (N,), positions in X_mean
-    groups: Array  # (N,), ascending
-    a: Array  # (N,)
-    #: (N, 1 + causes): where the row's group begins and ends; then its labels' rows.
-    begins: Array
-    ends: Array
-    members: Array
-    start: int = 0
-
-    @classmethod
-    def of(cls, uncertainty: Uncertainty, groups: Array, a: Array) -> "Totals":
-        labels, members = _labels(uncertainty)
-        order = np.lexsort([*sorted(labels, key=np.max), groups])
-        groups = groups[order]
-        begins, ends = np.empty((2, len(order), 1 + len(labels)), dtype=np.int32)
-        for i, own in enumerate([0, *(x[order] * (groups[-1] + 1) for x in labels)]):
-            _, firsts, cell = np.unique(groups + own, True, True)
-            lasts = np.zeros(len(firsts), dtype=np.intp)
-            np.maximum.at(lasts, cell, np.arange(len(cell)))
-            begins[:, i], ends[:, i] = firsts[cell], lasts[cell] + 1
-        return cls(order, groups, a[order], begins, ends, members)
-
-    def __getitem__(self, rows: slice) -> "Totals":
-        names = "order", "groups", "a", "begins", "ends"
-        arrays = {name: getattr(self, name)[rows] for name in names}
-        return replace(self, **arrays, start=self.start + rows.start)
-
-    def piece(self, series: RowSeries) -> _Piece:
-        """Reduce the series of these rows as far as they alone allow."""
-        a, stop = self.a[:, None], self.start + len(self.a)
-        by_row = {
-            "mean": a * series.mean,
-            "cov": a[:, :, None] ** 2 * series.own,
-            "own_error": a**2 * series.own_error,
-            "dropped": np.abs(a) * np.sqrt(series.dropped),
-            "spread": np.abs(a) * np.sqrt(series.var),
-        }
-        present, firsts = np.unique(self.groups, return_index=True)
-        additions = [
-            (n, present, np.add.reduceat(x, firsts)) for n, x in by_row.items()
-        ]
-        open_cells = {}
-        for pattern, terms in _patterns(self.members, series.c.shape[2]):
-            columns = [0, *(1 + cause for cause in pattern)]
-            keys = np.column_stack([self.groups, self.begins[:, columns]])
-            sums = a[:, :, None] * series.c[:, :, terms]
-            cells = _Cells(keys, self.ends[:, columns].min(axis=1), sums)
-            open_cells[pattern], totals, squares = cells.settled(self.start, stop)
-            additions.append(("cov", totals, squares))
-        return _Piece(stop, additions, open_cells)
-
-    def combined(self, pieces: Iterable[_Piece]) -> Found:
-        """Return each total's "mean", "cov" and relative "error"."""
-        found: Found = {}
-        held: dict[Pattern, _Cells] = {}
-        for stop, additions, open_cells in pieces:
-            for pattern in {**held, **open_cells}:
-                both = [each[pattern] for each in (held, open_cells) if pattern in each]
-                keys, ends, sums = map(list, zip(*both))
-                cells = _Cells(np.vstack(keys), np.concatenate(ends), _stacked(sums))
-                held[pattern], totals, squares = cells.settled(0, stop)
-                additions.append(("cov", totals, squares))
-            for name, totals, values in additions:
-                if name not in found:
-                    found[name] = np.zeros((self.groups[-1] + 1, *values.shape[1:]))
-                np.add.at(found[name], totals, values)
-        var = found["cov"].diagonal(axis1=1, axis2=2)
-        scale = np.maximum(var, _CANCELLED * found.pop("spread") ** 2) + 1e-290
-        error = found.pop("own_error") + found.pop("dropped") ** 2
-        return found | {"error": (error / scale).max(axis=1)}
+class Pooled:
+    mean: Array  # (G, k)
+    cov: Array  # (G, k, k), between outputs
+    error: Array  # (G,), the largest relative error of a variance
+    between: Array | None = None  # (G, G, k)
 
 
-@dataclass(frozen=True)
-class Covariances:
-    """The covariance between all rows, by the same steps as ``Totals``."""
+def with_fewest_axes(
+    uncertainty: Uncertainty, totals: Totals, with_between: bool
+) -> Uncertainty:
+    """Merge the errors' axes. Blending merges more, but costs N² for N rows."""
+    n_rows = len(totals.a)
+    merged = with_equal_relations_merged(uncertainty)
+    if len(merged.shared_causes) < 2:
+        return merged
+    blended = with_relations_blended(merged, n_rows)
+    n_pairs = n_rows**2 if with_between else np.sum(totals.n_rows.astype(float) ** 2)
 
-    order: Array
-    labels: list[Array]
-    members: Array
+    def n_terms(each: Uncertainty) -> int:
+        return monomials.count(len(each.shared_relations), _TYPICAL_DEGREE)
 
-    @classmethod
-    def of(cls, uncertainty: Uncertainty, n_rows: int) -> "Covariances":
-        return cls(np.arange(n_rows), *_labels(uncertainty))
+    by_rows = n_terms(merged) * n_rows * _PAIRS_PER_ROW
+    by_pairs = n_terms(blended) * max(n_pairs, n_rows * _PAIRS_PER_ROW)
+    return blended if 2 * by_pairs < by_rows else merged
 
-    def __getitem__(self, rows: slice) -> "Covariances":
-        return self
 
-    def piece(self, series: RowSeries) -> RowSeries:
-        if len(self.order) * series.c[0].size > _MAX_COEFFICIENTS:
-            raise unsupported(
-                "The series of so many rows in these shared errors is past the limit "
-                f"of {_MAX_COEFFICIENTS:,} coefficients"
-            )
-        return series
+def pooling_order(uncertainty: Uncertainty, totals: Totals) -> Array:
+    """Order the rows so that few sums are open at a time."""
+    keys = [key for c in uncertainty.shared_causes for key in c.relation.sort_keys()]
+    finest_first = sorted(keys, key=np.max, reverse=True)
+    return np.lexsort([*finest_first, totals.groups])
 
-    def related(self) -> Array:
-        """Mark the pairs of rows that share any error, (N, N)."""
-        n_rows = len(self.order)
-        is_related = np.eye(n_rows, dtype=bool) | (~self.members.any(axis=1)).any()
-        for labels in self.labels:
-            is_related |= labels[:, None] == labels
-        return is_related
 
-    def combined(self, pieces: Iterable[RowSeries]) -> Found:
-        """Return "between", (k, N, N), and each row's "mean", "var" and "error"."""
-        parts = list(pieces)
-        c = _stacked([part.c for part in parts]).swapaxes(0, 1)  # (k, N, J)
-        k, n_rows, _ = c.shape
-        between = np.zeros((k, n_rows, n_rows))
-        for pattern, terms in _patterns(self.members, c.shape[2]):
-            own = c[:, :, terms]
-            for rows in blocks(n_rows, 2**22 / (k * n_rows)):
-                part = own[:, rows] @ own.transpose(0, 2, 1)
-                for labels in (self.labels[cause] for cause in pattern):
-                    part *= labels[rows, None] == labels
-                between[:, rows] += part
-        mean, var, error = (
-            np.concatenate(each)
-            for each in zip(*((p.mean, p.var, p.own_error + p.dropped) for p in parts))
+def pooled_totals(
+    series: Iterable[RowSeries], uncertainty: Uncertainty, totals: Totals
+) -> Pooled:
+    """``series`` has the rows in consecutive blocks."""
+    terms = _Terms(uncertainty.shared_relations)
+    by_row = _RowSums(totals)
+    summations: dict[_Powers, Summation] = {}
+    for rows, block in _with_rows(series):
+        by_row.add(rows, block)
+        x = totals.a[rows, None, None] * block.c
+        for powers, places in terms.by_powers(x.shape[2]):
+            if powers not in summations:
+                summations[powers] = terms.relation(powers).summation(totals.groups)
+            summations[powers].add(rows, x[:, :, places])
+    cov = sum((each.result() for each in summations.values()), by_row.own)
+    var = cov.diagonal(axis1=1, axis2=2)
+    return Pooled(by_row.mean, cov, by_row.relative_error(var))
+
+
+def pooled_covariance(
+    series: Iterable[RowSeries], uncertainty: Uncertainty, totals: Totals
+) -> Pooled:
+    """Also find ``between``. The covariance between outputs is left at 0."""
+    terms = _Terms(uncertainty.shared_relations)
+    by_row = _RowSums(totals)
+    held = HeldBlocks(len(totals.a))
+    for rows, block in _with_rows(series):
+        by_row.add(rows, block)
+        held.add(rows, totals.a[rows, None, None] * block.c)
+    x = held.whole()
+    k = x.shape[1]
+    between = np.zeros((k, totals.size, totals.size))
+    for powers, places in terms.by_powers(x.shape[2]):
+        terms.relation(powers).add_between(x[:, :, places], totals.groups, between)
+    var = np.einsum("kgg->gk", between)  # a view
+    var += np.maximum(by_row.own.diagonal(axis1=1, axis2=2), 0)
+    error = by_row.relative_error(np.maximum(var, CANCELLED * var.max(axis=0)))
+    cov = var[:, :, None] * np.eye(k)
+    return Pooled(by_row.mean, cov, error, np.moveaxis(between, 0, 2))
+
+
+def are_related(uncertainty: Uncertainty, totals: Totals) -> Array:
+    """Mark the pairs of totals that share any error, (G, G)."""
+    is_related = np.eye(totals.size, dtype=bool)
+    ones = np.ones((len(totals.groups), 1, 1))
+    for cause in uncertainty.shared_causes:
+        squares = cause.relation.entrywise(cause.relation)  # which cannot cancel
+        between = np.zeros((1, totals.size, totals.size))
+        squares.add_between(ones, totals.groups, between)
+        is_related |= between[0] > 0
+    return is_related
+
+
+def _with_rows(series: Iterable[RowSeries]) -> Iterator[tuple[slice, RowSeries]]:
+    start = 0
+    for block in series:
+        stop = start + len(block.mean)
+        yield slice(start, stop), block
+        start = stop
+
+
+class _Terms:
+    """Sorts the terms J of a series by their R_J."""
+
+    def __init__(self, relation_of_axis: Sequence[RowRelation]) -> None:
+        distinct = {id(relation): relation for relation in relation_of_axis}
+        self._relations = list(distinct.values())
+        places = [list(distinct).index(id(each)) for each in relation_of_axis]
+        self._members = np.eye(len(distinct), dtype=np.intp)[places]  # (r, relations)
+        self._sorted: dict[int, list[tuple[_Powers, Array]]] = {}
+
+    def by_powers(self, n_terms: int) -> list[tuple[_Powers, Array]]:
+        """Return the places of each kind of term, among the first ``n_terms``."""
+        if n_terms not in self._sorted:
+            self._sorted[n_terms] = self._sort(n_terms) if n_terms else []
+        return self._sorted[n_terms]
+
+    def relation(self, powers: _Powers) -> RowRelation:
+        product: RowRelation = ALL_ROWS
+        for relation, power in zip(self._relations, powers):
+            if power:
+                product = product.entrywise(relation.raised(power))
+        return product
+
+    def _sort(self, n_terms: int) -> list[tuple[_Powers, Array]]:
+        orders = monomials.first(len(self._members), 1 + n_terms)[1:]
+        powers = orders @ self._members
+        for column, relation in zip(powers.T, self._relations):
+            column[:] = relation.least_power(column)
+        kinds, kind, counts = np.unique(
+            powers, axis=0, return_inverse=True, return_counts=True
         )
-        np.einsum("knn->nk", between)[:] = var
-        relative = error / np.maximum(var, _CANCELLED * var.max(axis=0) + 1e-290)
-        return {
-            "between": between,
-            "mean": mean,
-            "var": var,
-            "error": relative.max(axis=1),
-        }
+        places = np.split(np.argsort(kind.ravel(), kind="stable"), counts.cumsum()[:-1])
+        return list(zip(map(tuple, kinds.tolist()), places))
 
 
-Pool = Totals | Covariances
+class _RowSums:
+    """What adds up row by row, for each total."""
+
+    def __init__(self, totals: Totals) -> None:
+        self._totals = totals
+        self.mean = np.zeros(())  # Σ a mean
+        self.own = np.zeros(())  # Σ a² own
+        self._own_error = np.zeros(())  # Σ a² own_error
+        self._dropped = np.zeros(())  # Σ |a| √dropped
+        self._spread = np.zeros(())  # Σ |a| std
+
+    def add(self, rows: slice, block: RowSeries) -> None:
+        def summed(values: Array) -> Array:
+            sums = np.zeros((self._totals.size, *values.shape[1:]))
+            np.add.at(sums, self._totals.groups[rows], values)
+            return sums
+
+        a = self._totals.a[rows, None]
+        self.mean = self.mean + summed(a * block.mean)
+        self.own = self.own + summed(a[:, :, None] ** 2 * block.own)
+        self._own_error = self._own_error + summed(a**2 * block.own_error)
+        self._dropped = self._dropped + summed(np.abs(a) * np.sqrt(block.dropped))
+        self._spread = self._spread + summed(np.abs(a) * np.sqrt(block.var))
+
+    def relative_error(self, var: Array) -> Array:
+        scale = np.maximum(var, CANCELLED * self._spread**2) + 1e-290
+        return np.max((self._own_error + self._dropped**2) / scale, axis=1)

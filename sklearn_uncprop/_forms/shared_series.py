@@ -58,7 +58,7 @@ def _affine(slope: Array, uncertainty: Uncertainty, n_rows: int) -> tuple[Array,
     k = slope.shape[1]
     parts, own = [], np.zeros((n_rows, k, k))
     for places, cause in zip(uncertainty.places, uncertainty.causes):
-        if cause.groups is None:
+        if not cause.relation.is_shared:
             own += affine.due_to(cause, slope[places])
         elif len(places):  # only the covariance matters, so any shape may correlate
             axes = replace(cause, marginals=(NORMAL,) * len(places)).axes

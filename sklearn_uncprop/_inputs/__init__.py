@@ -1,26 +1,51 @@
 """From the arguments of a call to one validated description of the uncertainty."""
 
 from .arguments import parse_inputs
-from .axes import Axes, CauseAxes
+from .axes import Axes, CauseAxes, rows_of
 from .cause import Cause
 from .effects import check_effect, parse_effect
 from .groups import read_groups
-from .lines import Lines
+from .inputs import AnyAxes, Inputs
+from .lines import Lines, Split
+from .merging import with_equal_relations_merged, with_relations_blended
+from .output_limits import read_limits
+from .relations import ALL_ROWS, INDEPENDENT, RowRelation
+from .standardised import from_normal, from_uniform
+from .summation import HeldBlocks, Summation, sums_by
 from .table import Table
+from .table_axes import StudentAxes, TableAxes, student_factor
 from .uncertainty import Uncertainty
 from .weights import Weights, read_weights
 
 __all__ = [
+    "ALL_ROWS",
+    "INDEPENDENT",
+    "AnyAxes",
     "Axes",
     "Cause",
     "CauseAxes",
+    "HeldBlocks",
+    "Inputs",
     "Lines",
+    "RowRelation",
+    "Split",
+    "StudentAxes",
+    "Summation",
     "Table",
+    "TableAxes",
     "Uncertainty",
     "Weights",
     "check_effect",
+    "from_normal",
+    "from_uniform",
     "parse_effect",
     "parse_inputs",
     "read_groups",
+    "read_limits",
     "read_weights",
+    "rows_of",
+    "student_factor",
+    "sums_by",
+    "with_equal_relations_merged",
+    "with_relations_blended",
 ]

@@ -21,7 +21,6 @@ def parse_inputs(
     X_mean: Data,
     options: dict[str, Any],
     fitted_names: Sequence[str] | None,
-    relates_rows: bool = False,
     model: Any = None,
     transformers: Sequence[Any] = (),
 ) -> tuple[Table, Uncertainty]:
@@ -33,9 +32,9 @@ def parse_inputs(
     """
     given = [name for name in _KINDS if options[name] is not None]
     table = Table.of(X_mean, fitted_names)
-    carried = split_uncertain_numbers(table.data, relates_rows)
+    carried = split_uncertain_numbers(table.data)
     if carried is not None:
-        table = replace(table, data=carried.nominal)
+        table = replace(table, data=carried.nominal, carried=carried)
         given.insert(0, "the uncertainties inside X_mean")
     if model is not None:
         table = replace(table, probe=ColumnProbe(model, transformers, table.data))

@@ -11,6 +11,7 @@ from .._marginals import NORMAL, Marginal
 from .._typing import Array, Rows
 from .axes import Axes, rows_of
 from .given_covariance import GivenCovariance
+from .relations import INDEPENDENT, RowRelation
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Cause:
 
     The basis B is the identity, unless it is a column of ones (``is_one_number``) or a
     square root of the correlations (``covariance``). A row's own size and sign are all
-    in ``std``, so B is the same in every row of a cause that has ``groups``.
+    in ``std``, so B is the same in every row of a cause that rows share.
     """
 
     name: str | None  # None for X_std, half_width, bounds and X_cov
@@ -28,8 +29,7 @@ class Cause:
     marginals: tuple[Marginal, ...]  # (c,), the laws of B @ z
     covariance: GivenCovariance | None = None
     is_one_number: bool = False
-    #: (N or 1,): rows with equal numbers have the same z. None: z is new in every row.
-    groups: Array | None = None
+    relation: RowRelation = INDEPENDENT  # between the z of different rows
     dof: float = math.inf
 
     def __getitem__(self, rows: Rows) -> "Cause":
@@ -37,7 +37,7 @@ class Cause:
             self,
             std=rows_of(self.std, rows),
             covariance=None if self.covariance is None else self.covariance[rows],
-            groups=None if self.groups is None else rows_of(self.groups, rows),
+            relation=self.relation[rows],
         )
 
     def without(self, exact: Array) -> "Cause":
@@ -49,6 +49,14 @@ class Cause:
     @property
     def may_correlate(self) -> bool:
         return self.is_one_number or self.covariance is not None
+
+    @property
+    def is_one_estimate(self) -> bool:
+        """Tell whether ``dof`` is of one estimate, and not of one for each feature.
+
+        A covariance is from joint readings, and a sensitivity multiplies one number.
+        """
+        return self.may_correlate
 
     @property
     def is_as_given(self) -> bool:
@@ -100,7 +108,7 @@ class Cause:
     @property
     def n_shared_axes(self) -> int:
         """Count the axes that rows may have in common, whatever their laws."""
-        if self.groups is None or not len(self.columns):
+        if not self.relation.is_shared or not len(self.columns):
             return 0
         return len(
             replace(self, marginals=(NORMAL,) * len(self.columns)).axes.marginals
@@ -113,7 +121,7 @@ class Cause:
             return np.arange(len(self.columns))
         if self.covariance is None:
             return np.array([-1])
-        if self.groups is not None:  # the answer must not depend on the rows at hand
+        if self.relation.is_shared:  # the answer must not depend on the rows at hand
             factor = self.covariance.basis(self.marginals)[0]
         moves = factor.any(axis=0)
         return np.where(moves.sum(axis=0) == 1, moves.argmax(axis=0), -1)

@@ -17,6 +17,7 @@ from .effect_units import for_fractions, times_unit
 from .floats import as_floats
 from .groups import read_groups
 from .quantities import split_units, units_in
+from .relations import ALL_ROWS, INDEPENDENT, ByLabel, RowRelation
 from .row_labels import in_row_order, rows_first
 from .spreads import LARGEST, half_width_of, missing_means, read_spread
 from .table import Table
@@ -43,7 +44,7 @@ def parse_effect(
     kind, dof = check_effect(name, spreads, relative, dof)
     try:
         spread = spreads[kind]
-        groups = _groups(shared, table)
+        relation = _relation(shared, table)
         if relative:
             table = for_fractions(table, [spread, sensitivity])
         if sensitivity is None:
@@ -52,14 +53,14 @@ def parse_effect(
             )
         else:
             cause = _along(sensitivity, table, name, kind, spread, dist)
-        if groups is not None and cause.covariance and len(cause.covariance.matrix) > 1:
+        if relation.is_shared and cause.covariance and len(cause.covariance.matrix) > 1:
             raise ValueError(
                 "A shared cov must be one matrix: one for each row does not say how "
                 "the rows' errors are related. For an error whose direction changes "
                 "from row to row, give std and sensitivity."
             )
         signed = _fraction_of_means(cause, table) if relative else cause.std
-        return replace(cause, std=signed, groups=groups, dof=dof)
+        return replace(cause, std=signed, relation=relation, dof=dof)
     except ValueError as error:
         raise ValueError(for_effect(str(error), name)) from error.__cause__
 
@@ -93,16 +94,17 @@ def check_effect(
     raise ValueError(for_effect(fault, name))
 
 
-def _groups(shared: Any, table: Table) -> Array | None:
+def _relation(shared: Any, table: Table) -> RowRelation:
     if isinstance(shared, bool | np.bool_):
-        return np.zeros(1, dtype=np.intp) if shared else None
+        return ALL_ROWS if shared else INDEPENDENT
     if _is_by_feature(shared, table):
         raise ValueError(
             "shared says which rows have the same error, not which features. Make one "
             "Effect for the shared features, and one for the others. If these are "
             "labels of rows, write them as 0, 1, ..."
         )
-    return read_groups(shared, table, "shared")[0]
+    labels, _ = read_groups(shared, table, "shared")
+    return ByLabel(labels) if labels.any() else ALL_ROWS
 
 
 def _is_by_feature(shared: Any, table: Table) -> bool:

@@ -21,6 +21,7 @@ from .floats import masked_as_nan, with_numpy_mask
 from .ignored_columns import ColumnProbe
 from .nesting import labelled
 from .quantities import split_units
+from .uncertain_numbers import UncertainNumbers
 from .units import Unit
 
 
@@ -37,6 +38,7 @@ class Table:
     units: tuple[Unit | None, ...] | None = None  # (m,), if any feature has one
     dims: tuple[Hashable, ...] | None = None  # of an xarray DataArray
     probe: ColumnProbe | None = None  # asks the model which columns it ignores
+    carried: UncertainNumbers | None = None  # if its entries carry their uncertainty
 
     @classmethod
     def of(cls, X_mean: Data, fitted_names: Sequence[str] | None = None) -> "Table":

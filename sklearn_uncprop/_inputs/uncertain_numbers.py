@@ -17,6 +17,13 @@ from .nesting import map_leaves
 class UncertainNumbers:
     nominal: Data  # (N, m), a table like the one that held them
     cov: Array  # (N, m, m)
+    entries: Array  # (N, m), the numbers themselves
+
+    def require_independent_rows(self) -> None:
+        for library in _libraries_in_use():
+            is_owned = library.marks(self.entries)
+            if is_owned.any():
+                _require_independent_rows(self.entries, is_owned, self.cov, library)
 
 
 class _Library(ABC):
@@ -27,6 +34,9 @@ class _Library(ABC):
 
     def owns(self, entry: Any) -> bool:
         return is_instance(entry, self.module, self.class_name)
+
+    def marks(self, entries: Array) -> Array:
+        return np.vectorize(self.owns, otypes=[bool])(entries)
 
     @abstractmethod
     def nominal(self, number: Any) -> float: ...
@@ -62,9 +72,13 @@ class _GTC(_Library):
 _LIBRARIES = (_Uncertainties(), _GTC())
 
 
-def split_uncertain_numbers(X: Data, relates_rows: bool) -> UncertainNumbers | None:
+def _libraries_in_use() -> list[_Library]:
+    return [library for library in _LIBRARIES if library.module in sys.modules]
+
+
+def split_uncertain_numbers(X: Data) -> UncertainNumbers | None:
     """Return the nominal values and their covariances, if ``X`` carries any."""
-    libraries = [library for library in _LIBRARIES if library.module in sys.modules]
+    libraries = _libraries_in_use()
     if not libraries:
         return None
     nominal = map_leaves(_nominal, X)
@@ -73,13 +87,11 @@ def split_uncertain_numbers(X: Data, relates_rows: bool) -> UncertainNumbers | N
     entries = np.array(X, dtype=object)
     cov = np.zeros((*entries.shape, entries.shape[1]))
     for library in libraries:
-        is_owned = np.vectorize(library.owns, otypes=[bool])(entries)
+        is_owned = library.marks(entries)
         for row in np.flatnonzero(is_owned.any(axis=1)):
             mask = is_owned[row]
             cov[row][np.ix_(mask, mask)] = library.covariance(entries[row, mask])
-        if relates_rows and is_owned.any():
-            _require_independent_rows(entries, is_owned, cov, library)
-    return UncertainNumbers(_with_numeric_types(nominal), cov)
+    return UncertainNumbers(_with_numeric_types(nominal), cov, entries)
 
 
 def _nominal(leaf: Any) -> Any:

@@ -12,6 +12,7 @@ from .._typing import Array, Rows
 from .axes import Axes, CauseAxes, rows_of
 from .cause import Cause
 from .feature_laws import Compound, feature_laws
+from .relations import RowRelation
 from .table import Table
 
 __all__ = ["Uncertainty", "rows_of"]
@@ -72,18 +73,26 @@ class Uncertainty:
 
     @property
     def shared_causes(self) -> list[Cause]:
-        return [c for c in self.causes if c.groups is not None and len(c.columns)]
+        return [c for c in self.causes if c.relation.is_shared and len(c.columns)]
 
     @property
     def shared_axes(self) -> Array:
         """Mark their axes among those of ``by_cause``, (r,)."""
-        return np.array([c.groups is not None for c in self.causes])[
-            self.by_cause.cause
-        ]
+        is_shared = np.array([cause.relation.is_shared for cause in self.causes])
+        return is_shared[self.by_cause.cause]
+
+    @property
+    def shared_relations(self) -> list[RowRelation]:
+        """The relation of each of those axes."""
+        return [c.relation for c in self.shared_causes for _ in range(c.n_shared_axes)]
+
+    @property
+    def has_dof(self) -> bool:
+        return any(np.isfinite(cause.dof) for cause in self.causes)
 
     @property
     def may_correlate(self) -> bool:
-        """Tell, at no cost, whether there is a ``cov``."""
+        """Tell, at no cost, whether any cause may move features together."""
         return any(cause.may_correlate for cause in self.causes)
 
     @property
@@ -115,19 +124,6 @@ class Uncertainty:
         return total
 
     @cached_property
-    def cov(self) -> Array | None:
-        """The covariances of all features, (N or 1, m, m), if any may correlate."""
-        if not self.may_correlate:
-            return None
-        first, std = self.causes[0], self.std
-        if len(self.causes) == 1 and first.covariance and first.is_as_given:
-            return first.covariance.matrix
-        cov = np.zeros((len(std), self.n_features, self.n_features))
-        block = self.correlation * (std[:, :, None] * std[:, None, :])
-        cov[:, self.columns[:, None], self.columns] = block
-        return cov
-
-    @cached_property
     def axes(self) -> Axes:
         """Few independent axes that give each row its distribution.
 
@@ -145,7 +141,7 @@ class Uncertainty:
     def by_cause(self) -> CauseAxes:
         """All causes' axes side by side, in their order.
 
-        A cause that has ``groups`` has the same axes in every block of rows.
+        A cause that rows share has the same axes in every block of rows.
         """
         counts = [len(cause.axes.marginals) for cause in self.causes]
         origin = np.repeat(np.arange(len(counts)), counts)

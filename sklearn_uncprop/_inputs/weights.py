@@ -67,5 +67,8 @@ def _numbers(weights: Any, table: Table) -> Array:
         a = in_one_unit(a, units, "weights")
     if not np.isfinite(a).all():
         row = np.argmax(~np.isfinite(a))
-        raise ValueError(f"The weight of row {row} is {a[row]}. Use 0 to leave it out.")
+        raise ValueError(
+            f"The weight of row {row} is {a[row]}. "
+            "To leave a row out, put 0 in weights."
+        )
     return a

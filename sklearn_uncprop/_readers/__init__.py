@@ -20,11 +20,11 @@ from . import (  # noqa: F401
 from .categories import refuse_uncertain_categories
 from .fitted import delegation, final_propagator, is_fitted
 from .guard import Probe
-from .inspection import rows_per_predict, undefined_between_steps
+from .inspection import parts_of, rows_per_predict, undefined_between_steps
 from .markers import marked_entries
 from .model import ExactModel
 from .names import classes_of, feature_names, output_labels, warn_of_column_order
-from .responses import responding
+from .responses import model_name, responding
 from .variances import bayesian_model, predict_variance
 
 __all__ = [
@@ -37,7 +37,9 @@ __all__ = [
     "final_propagator",
     "is_fitted",
     "marked_entries",
+    "model_name",
     "output_labels",
+    "parts_of",
     "predict_variance",
     "refuse_uncertain_categories",
     "responding",

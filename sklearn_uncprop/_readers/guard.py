@@ -38,7 +38,14 @@ class Probe:
     displacement: Array | None = None
 
     @classmethod
-    def of(cls, X: Data, columns: Array, std: Array, other: int | None = -1) -> "Probe":
+    def of(
+        cls,
+        X: Data,
+        columns: Array,
+        std: Array,
+        other: int | None = -1,
+        keeps_index: bool = False,
+    ) -> "Probe":
         """Displace the row with the most uncertain entries; ``std`` is (N or 1, u).
 
         One ``other`` row goes with it.
@@ -51,7 +58,8 @@ class Probe:
         steps = np.where(std[row] > 0, size * _unequal(len(columns)), 0.0)
         values[-1] += steps
         given = take_rows(X, np.unique(rows))
-        return cls(with_columns(table, columns, values), given, columns, rows, steps)
+        displaced = with_columns(table, columns, values, keeps_index)
+        return cls(displaced, given, columns, rows, steps)
 
     def verify_value(
         self,

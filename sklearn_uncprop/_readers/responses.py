@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._errors import user_stacklevel
+from .._errors import UnsupportedModelError, user_stacklevel
 from .._typing import Array, Data
 from .names import classes_of
 
@@ -27,11 +27,18 @@ class Responding(BaseEstimator):
 
     def _single_target(self, response: Any) -> Array:
         if isinstance(response, list):
-            raise ValueError(
+            raise UnsupportedModelError(
                 f"response_method={self.method!r} needs a classifier with one target. "
                 "Wrap one for each target."
             )
         return response
+
+
+def model_name(estimator: Any) -> str:
+    """Return the name by which the user knows this response's model."""
+    if isinstance(estimator, Responding):
+        return type(estimator.estimator).__name__
+    return type(estimator).__name__
 
 
 def responding(estimator: Any, method: str) -> Any:

@@ -7,5 +7,6 @@ default, so that stored results keep opening.
 from .budget import Budget
 from .interval import Interval
 from .moments import Moments
+from .probability import Probability
 
-__all__ = ["Budget", "Interval", "Moments"]
+__all__ = ["Budget", "Interval", "Moments", "Probability"]

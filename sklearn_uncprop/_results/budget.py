@@ -1,17 +1,23 @@
 """The uncertainty budget."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from itertools import islice, product
-from typing import Any
+from itertools import compress, islice, product
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._typing import Array
 from .presentation import html_table, plus_minus, rounded, row_label, text_table
 
-CORRELATIONS, NONLINEARITY = "(correlations)", "(non-linearity)"
+#: A printed table, line by line.
+Cells: TypeAlias = list[list[str]]
+
+CORRELATIONS = "(correlations)"
+NONLINEARITY = "(non-linearity)"
 _MAX_TABLES = 3
+# A variance below this part of its contributions is what rounding left of their sum.
+_CANCELLED = 1e-12
 _FIRST_ORDER = ("sensitivity", "contribution", "share")
 _HEADERS = {
     "sensitivity": "c",
@@ -29,12 +35,17 @@ class Budget:
     ``contribution.sum(axis=1) + correlation + nonlinearity`` is ``var``.
     When ``predict`` returns a matrix, the arrays from ``sensitivity`` on have a last
     axis of outputs. With effects, n_features counts the budget's lines: one for each
-    effect and feature that it touches.
+    effect and feature that it touches, or with ``by="effect"`` one for each effect.
+
+    In the budget of totals, n_rows counts the totals. ``estimate``,
+    ``standard_uncertainty`` and ``sensitivity`` are NaN where a line has no single
+    value, as when the rows of a total differ. NaN prints as a blank, and a column of
+    blanks is left out.
 
     Attributes
     ----------
     feature_names : list
-        The columns of ``X_mean``, or "x0", "x1", ...
+        The columns of ``X_mean``, or "x0", "x1", ... By effect, the effects' names.
     effect_names : list of str or None
         With effects, the one that each line belongs to.
     distribution : list of str
@@ -49,7 +60,8 @@ class Budget:
         model has no derivative, as trees have none, it is NaN too, and so are
         ``contribution``, ``correlation`` and ``nonlinearity``.
     contribution : ndarray of shape (n_rows, n_features)
-        (c·u)².
+        (c·u)². In general, the first-order variance that the line causes; by effect,
+        that includes the correlations between the effect's features.
     sobol_first, sobol_total : ndarray of shape (n_rows, n_features) or None
         The share of ``var`` due to each input alone, and with all its interactions.
         They are 0 where ``var`` is 0. Correlated inputs each show the index of their
@@ -104,14 +116,24 @@ class Budget:
     sobol_error: Array | None = None
     _index: Any = None
     _outputs: list[Any] | None = None  # a classifier's labels
+    _by_effect: bool = False
 
     def _sources(self) -> list[Hashable]:
-        names = self.feature_names
-        if self.effect_names is not None:
-            names = [
-                f"{effect}: {name}" for effect, name in zip(self.effect_names, names)
-            ]
+        names: Sequence[Hashable]
+        if self.effect_names is None:
+            names = self.feature_names
+        elif self._by_effect:
+            names = self.effect_names
+        else:
+            pairs = zip(self.effect_names, self.feature_names)
+            names = [f"{effect}: {feature}" for effect, feature in pairs]
         return [*names, CORRELATIONS, NONLINEARITY]
+
+    @property
+    def _is_cancelled(self) -> Array:
+        """Mark the variances that are too small to have shares, (N, k)."""
+        uncancelled = np.abs(self.contribution).sum(axis=1)
+        return (self.var < _CANCELLED * uncancelled).reshape(len(self.var), -1)
 
     @property
     def _has_derivatives(self) -> bool:
@@ -134,6 +156,7 @@ class Budget:
         lines = {name: column(getattr(self, name)) for name in names}
         lines["contribution"] = terms
         lines["share"] = np.divide(terms, var, out=np.zeros_like(terms), where=var > 0)
+        lines["share"][self._is_cancelled] = np.nan
         if self.sobol_first is not None and self.sobol_total is not None:
             lines["sobol_first"] = column(self.sobol_first)
             lines["sobol_total"] = column(self.sobol_total)
@@ -151,8 +174,9 @@ class Budget:
         -------
         frame : pandas.DataFrame
             Indexed by the row's label in ``X_mean``, the output if ``predict`` returns
-            a matrix, and the source. ``share`` is ``contribution / var``. A group's
-            Sobol indices stand on its first line, which ``group`` names.
+            a matrix, and the source. ``share`` is ``contribution / var``, or NaN where
+            the contributions cancel to within rounding. A group's Sobol indices stand
+            on its first line, which ``group`` names.
         """
         import pandas as pd
 
@@ -190,43 +214,58 @@ class Budget:
             if self.var[row].size > 1
             else ""
         )
-        result = plus_minus(float(self.mean[at]), float(self.var[at]) ** 0.5)
+        mean = float(self.mean[at])
+        std = float(self.var[at]) ** 0.5
+        if self._is_cancelled[row, output]:  # the mean has no digits that far down
+            result = f"{mean:.12g} ± {std:.2g}"
+        else:
+            result = plus_minus(mean, std)
         is_sampled = self.n_samples is not None and self.n_samples[row] > 0
         result += " (monte carlo)" * bool(is_sampled)
         return f"Row {row_label(self._index, row)}{where}: {result}"
 
-    def _tables(self) -> tuple[list[tuple[str, list[list[str]]]], str]:
+    def _tables(self) -> tuple[list[tuple[str, Cells]], str]:
         """Return the first tables with their titles, and a note on the rest."""
-        lines, tables = self._lines(), []
-        n_rows, n_outputs, n_lines = lines["estimate"].shape
-        names = [name for name in _HEADERS if name in lines]
-        header = [
-            "source",
-            "estimate",
-            "u",
-            "distribution",
-            *(_HEADERS[n] for n in names),
-        ]
-        sources, shapes = list(map(str, self._sources())), [*self.distribution, "", ""]
-        for row, output in islice(
-            product(range(n_rows), range(n_outputs)), _MAX_TABLES
-        ):
-            table = [header]
-            for i in range(n_lines):
-                numbers = {name: float(x[row, output, i]) for name, x in lines.items()}
-                table.append(_line(sources[i], shapes[i], numbers))
-            for group in self.groups if "sobol_first" in lines else ():
-                for line in group[1:]:
-                    table[1 + line][-2:] = [f"with {sources[group[0]]}"] * 2
-            if self._has_derivatives:
-                var = float(self.var.reshape(n_rows, -1)[row, output])
-                total = {"contribution": var, "share": float(var > 0)}
-                table.append(
-                    _line("variance", "", dict.fromkeys(lines, np.nan) | total)
-                )
-            tables.append((self._title(row, output), table))
+        lines = self._lines()
+        n_rows, n_outputs, _ = lines["estimate"].shape
+        shown = islice(product(range(n_rows), range(n_outputs)), _MAX_TABLES)
+        tables = [(self._title(*at), self._table(lines, *at)) for at in shown]
         hidden = self.var.size - len(tables)
         return tables, f"... and {hidden} more; see to_frame()" if hidden else ""
+
+    def _table(self, lines: dict[str, Array], row: int, output: int) -> Cells:
+        headers = {name: text for name, text in _HEADERS.items() if name in lines}
+        if "contribution" in headers and not self._is_c_times_u(row, output):
+            headers["contribution"] = "contribution"
+        sources = list(map(str, self._sources()))
+        shapes = [*self.distribution, "", ""]
+
+        body = []
+        for i in range(lines["estimate"].shape[2]):
+            numbers = {name: float(x[row, output, i]) for name, x in lines.items()}
+            body.append(_line(sources[i], shapes[i], numbers))
+        if "sobol_first" in lines:
+            for first, *others in self.groups:
+                for line in others:
+                    body[line][-2:] = [f"with {sources[first]}"] * 2
+        if self._has_derivatives:
+            if self._by_effect:  # effects are independent of each other
+                del body[-2]
+            var = float(self.var.reshape(len(self.var), -1)[row, output])
+            share = np.nan if self._is_cancelled[row, output] else float(var > 0)
+            total = dict.fromkeys(lines, np.nan) | {"contribution": var, "share": share}
+            body.append(_line("variance", "", total))
+        header = ["source", "estimate", "u", "distribution", *headers.values()]
+        return _without_blank_columns(header, body)
+
+    def _is_c_times_u(self, row: int, output: int) -> bool:
+        """Tell whether each contribution is (c·u)², as it need not be in a total."""
+        shape = len(self.feature_names), -1
+        c = self.sensitivity[row].reshape(shape)[:, output]
+        u = self.standard_uncertainty[row]
+        squares = np.where(u == 0, 0, (c * u) ** 2)
+        contribution = self.contribution[row].reshape(shape)[:, output]
+        return np.allclose(squares, contribution, atol=0)
 
     def __repr__(self) -> str:
         tables, note = self._tables()
@@ -240,12 +279,25 @@ class Budget:
         )
 
 
+def _without_blank_columns(header: list[str], body: Cells) -> Cells:
+    is_filled = [any(column) for column in zip(*body)]
+    return [list(compress(line, is_filled)) for line in (header, *body)]
+
+
 def _line(source: str, distribution: str, numbers: dict[str, float]) -> list[str]:
+    estimate = numbers["estimate"]
     u = numbers["standard_uncertainty"]
-    pair, power = rounded(u, numbers["estimate"], u)
-    cells = [*(text + power for text in pair), distribution]
-    for name in filter(numbers.__contains__, _HEADERS):
-        x = numbers[name]
-        is_plain = np.isnan(x) or name in ("sensitivity", "contribution")
-        cells.append(f"{x:.3g}" if is_plain else f"{round(100 * x, 1) + 0.0:.1f} %")
-    return [source, *("" if cell == "nan" else cell for cell in cells)]
+    texts, power = rounded(u, estimate, u)
+    pair = [
+        "" if np.isnan(x) else text + power for x, text in zip((estimate, u), texts)
+    ]
+    rest = [_cell(name, numbers[name]) for name in _HEADERS if name in numbers]
+    return [source, *pair, distribution, *rest]
+
+
+def _cell(column: str, value: float) -> str:
+    if np.isnan(value):
+        return ""
+    if column in ("sensitivity", "contribution"):
+        return f"{value:.3g}"
+    return f"{round(100 * value, 1) + 0.0:.1f} %"

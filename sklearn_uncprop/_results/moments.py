@@ -23,8 +23,9 @@ class Moments:
         the other arrays unless stated.
     var : ndarray
         The variance due to the inputs.
-    cov : ndarray of shape (n_rows, n_outputs, n_outputs)
-        The covariance between outputs due to the inputs.
+    cov : ndarray of shape (n_rows, n_outputs, n_outputs) or None
+        The covariance between outputs due to the inputs. It is None if it would have
+        more than 5e8 entries.
     method : str
         "exact" if every row is, and else "monte carlo".
     model_var : ndarray or None
@@ -50,7 +51,7 @@ class Moments:
 
     mean: Array
     var: Array
-    cov: Array
+    cov: Array | None
     method: str
     model_var: Array | None = None
     mean_error: Array | None = None
@@ -76,6 +77,11 @@ class Moments:
         It is the whole uncertainty of the outputs, fit to be the ``X_cov`` of a second
         model. A model's own errors count as independent between outputs.
         """
+        if self.cov is None:
+            raise ValueError(
+                "This result has too many rows and outputs to hold the covariance "
+                "between outputs. Ask for fewer rows at a time."
+            )
         if self.model_var is None:
             return self.cov.copy()
         own = self.model_var.reshape(len(self.cov), -1, 1)

@@ -10,6 +10,7 @@ import numpy as np
 from .._typing import Array
 
 _EDGE_ROWS = 4  # shown at each end of a long result
+_EDGE_OUTPUTS = 2
 
 
 def rounded(uncertainty: float, *values: float) -> tuple[list[str], str]:
@@ -46,11 +47,41 @@ def listing(
     cell: Callable[[Any], str],
 ) -> str:
     """List a result by row. ``cell`` writes the entry at an index of that shape."""
-    n_rows, outputs = shape[0], _ends(shape[1], 2) if len(shape) > 1 else []
-    table = []
+    table = _listed_rows(shape, index, cell)
     if labels is not None:
-        table.append(["", *("..." if k is None else str(labels[k]) for k in outputs)])
-    for row in _ends(n_rows, _EDGE_ROWS):
+        table.insert(0, _listed_outputs(shape, labels))
+    return f"{_counted(title, shape[0])}\n{text_table(table)}"
+
+
+def html_listing(
+    title: str,
+    shape: tuple[int, ...],
+    index: Any,
+    labels: Any,
+    cell: Callable[[Any], str],
+) -> str:
+    """Lay out what :func:`listing` does, for a notebook."""
+    table = [_listed_outputs(shape, labels), *_listed_rows(shape, index, cell)]
+    return html_table(_counted(title, shape[0]), table)
+
+
+def _counted(title: str, n_rows: int) -> str:
+    return f"{title}, {n_rows} row{'s' * (n_rows != 1)}"
+
+
+def _listed_outputs(shape: tuple[int, ...], labels: Any) -> list[str]:
+    if len(shape) == 1:
+        return ["", ""]
+    outputs = _ends(shape[1], _EDGE_OUTPUTS)
+    return ["", *("..." if k is None else row_label(labels, k) for k in outputs)]
+
+
+def _listed_rows(
+    shape: tuple[int, ...], index: Any, cell: Callable[[Any], str]
+) -> list[list[str]]:
+    outputs = _ends(shape[1], _EDGE_OUTPUTS) if len(shape) > 1 else []
+    table = []
+    for row in _ends(shape[0], _EDGE_ROWS):
         if row is None:
             table.append(["..."])
         elif outputs:
@@ -58,7 +89,7 @@ def listing(
             table.append([row_label(index, row), *cells])
         else:
             table.append([row_label(index, row), cell(row)])
-    return f"{title}, {n_rows} row{'s' * (n_rows != 1)}\n{text_table(table)}"
+    return table
 
 
 def _ends(count: int, each: int) -> list[int | None]:
@@ -70,7 +101,7 @@ def _ends(count: int, each: int) -> list[int | None]:
 def text_table(rows: Sequence[Sequence[str]]) -> str:
     """Align the first column to the left, and the others to the right."""
     width = max(map(len, rows))
-    cells = [[_printable(x) for x in row] + [""] * (width - len(row)) for row in rows]
+    cells = [[printable(x) for x in row] + [""] * (width - len(row)) for row in rows]
     sizes = [max(map(len, column)) for column in zip(*cells)]
     return "\n".join(
         "  ".join([first.ljust(sizes[0]), *map(str.rjust, rest, sizes[1:])]).rstrip()
@@ -78,7 +109,8 @@ def text_table(rows: Sequence[Sequence[str]]) -> str:
     )
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
+    """Write line breaks and other control characters as their escapes."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 

@@ -113,7 +113,7 @@ def least_squares(design: Design, n_points: int) -> LeastSquares | None:
 
 
 def _solved(basis: Basis, design: Design, n_points: int) -> LeastSquares:
-    z, weights, _ = map(np.concatenate, zip(*design.points(0, n_points)))
+    z, weights, _ = design.first(n_points)
     psi = basis(z)
     weighted = psi * (weights / weights.sum())
     gram, size = weighted @ psi.T, 1

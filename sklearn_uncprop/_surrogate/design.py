@@ -18,8 +18,8 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
+from .._inputs import from_normal
 from .._marginals import Marginal
-from .._sampling import quantiles
 from .._typing import Array
 
 FEWEST = 128
@@ -76,14 +76,32 @@ class Design:
         g, s = self._normal(0, start, count), self.width
         log_weights = g.shape[1] * np.log(s) - (s**2 - 1) / 2 * np.sum(g**2, axis=1)
         g *= s
-        return Points(self._standardised(g), np.exp(log_weights), g)
+        return Points(from_normal(self.marginals, g), np.exp(log_weights), g)
 
-    def scouts(self, farther: int = 1) -> Array:
-        def make() -> Array:
+    def first(self, n_points: int) -> Points:
+        """Return the beginning of the design, in one piece."""
+        return Points(*map(np.concatenate, zip(*self.points(0, n_points))))
+
+    def scouts(self, farther: int = 1) -> Points:
+        def make() -> Points:
             g = farther * _SCOUT_WIDTH * self._normal(1, 0, N_SCOUTS)
-            return self._standardised(g)
+            return Points(from_normal(self.marginals, g), np.zeros(N_SCOUTS), g)
 
         return self.remembered(("scouts", farther), 0, make)
+
+    def weights_beyond(self, n_points: int) -> Array:
+        """Return the probability that each scout stands for, where points are rarer."""
+        r = len(self.marginals)
+        squares = np.sum(self.scouts().g ** 2, axis=1)
+
+        def log_density(count: int, s: float) -> Array:
+            """Of so many points drawn s times too wide, over the normal density."""
+            return np.log(count) - r * np.log(s) + squares / 2 * (1 - s**-2)
+
+        of_points = log_density(n_points, self.width)
+        of_scouts = log_density(N_SCOUTS, _SCOUT_WIDTH)
+        weights = np.exp(-np.logaddexp(of_points, of_scouts))
+        return np.where(of_scouts > of_points, weights, 0)
 
     def unseen(self, n_points: int) -> Array:
         """Bound the probability of an event that 0 ... N_SCOUTS scouts have met.
@@ -111,12 +129,6 @@ class Design:
         rng = np.random.default_rng([self.entropy, stream, start + 1])
         rest = rng.normal(size=(count, len(self.marginals) - engine.d))
         return np.hstack([special.ndtri(cells), rest])
-
-    def _standardised(self, g: Array) -> Array:
-        is_normal = [marginal.is_normal for marginal in self.marginals]
-        if all(is_normal):
-            return g
-        return np.where(is_normal, g, quantiles(self.marginals, special.ndtr(g)))
 
 
 #: Calls with the same shapes and seed use the same designs.

@@ -1,36 +1,120 @@
-"""The model around some rows, as a function of the standardised axes."""
+"""A target's entries as functions of a few independent, standardised axes."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
-from .._forms.query import EPS, blocks
-from .._inputs import Axes
-from .._sampling import Neighbourhood
+from .._inputs import AnyAxes, Axes
+from .._marginals import NORMAL, Marginal
+from .._memory import Memory
+from .._model import Neighbourhood
 from .._typing import Array
 
 
-class Response:
-    """Its outputs are the changes of the predictions, then any model variances."""
+class Response(ABC):
+    """Its outputs are the k changes from ``centre``, and then any model variances."""
 
-    calls = 1
+    marginals: tuple[Marginal, ...]  # (r,)
+    width: int  # K, the number of outputs
+    centre: Array  # (N, k), the entries at the means
+    resolution: Array  # (N, k), the least change that predict can show
+    moving: Array  # the entries that have any uncertainty
+    calls = 1  # of the model, for one point
+    max_points = 2**18
 
-    def __init__(self, around: Neighbourhood, axes: Axes) -> None:
-        self.around, self.axes, self.marginals = around, axes, axes.marginals
-        self.width, self.n_outputs = around.width, around.centre.shape[1]
-        #: (N, k), the least change that predict can show.
-        self.resolution = 4 * EPS * np.abs(around.centre)
+    @abstractmethod
+    def __call__(self, entries: Array, z: Array, may_fail: Array | bool) -> Array:
+        """Evaluate at points (n, r), as (len(entries), K, n); NaN where undefined."""
 
-    def __call__(self, rows: Array, z: Array, may_fail: Array | bool) -> Array:
-        """``z`` is (n, r), or (N, n, r) if each row has its own."""
-        n_points, capacity = z.shape[-2], self.around.capacity
-        found = np.empty((len(rows), self.width, n_points))
-        may_fail = np.broadcast_to(may_fail, n_points)
-        for points in blocks(n_points, capacity):
-            for part in blocks(len(rows), capacity / (points.stop - points.start)):
-                own = z[points] if z.ndim == 2 else z[part, points]
-                deviations = self.axes[rows[part]].deviations(own)
-                changes = self.around.changes(rows[part], deviations, may_fail[points])
-                found[part, :, points] = changes.transpose(0, 2, 1)
-        return found
+    @abstractmethod
+    def outside_domain(self, entry: int) -> ValueError: ...
 
-    def outside_domain(self, row: int) -> ValueError:
-        return self.around.outside_domain(row)
+    @property
+    def n_outputs(self) -> int:
+        return self.centre.shape[1]
+
+
+class RowResponse(Response):
+    def __init__(self, around: Neighbourhood, axes: AnyAxes, memory: Memory) -> None:
+        self.marginals = axes.marginals
+        self.width = around.width
+        self.centre = around.centre
+        self.resolution = around.resolution
+        self.moving = np.flatnonzero(around.inputs.is_uncertain)
+        self._around = around
+        self._axes = axes
+        self._memory = memory
+
+    def __call__(self, entries: Array, z: Array, may_fail: Array | bool) -> Array:
+        def evaluate(rows: Array) -> Array:
+            return self._around.changes(rows, self._axes, z, may_fail)
+
+        if not self._memory.is_in_use:
+            return evaluate(entries)
+        key = self._identity, _digest(z, np.asarray(may_fail))
+        return self._memory.recalled(key, entries, evaluate)
+
+    def outside_domain(self, entry: int) -> ValueError:
+        return self._around.outside_domain(entry)
+
+    @cached_property
+    def _identity(self) -> bytes:
+        """Tell these rows and axes from others of the same table."""
+        arrays = [self._around.inputs.numbers]
+        whole = [self._axes] if isinstance(self._axes, Axes) else self._axes.of_causes
+        for axes in whole:
+            arrays += [axes.std] if axes.factor is None else [axes.std, axes.factor]
+        return _digest(*arrays)
+
+
+class Derived(Response):
+    """A response that is made from another one's values."""
+
+    def __init__(self, source: Response) -> None:
+        self.source = source
+        self.marginals = source.marginals
+        self.width = source.width
+        self.centre = source.centre
+        self.resolution = source.resolution
+        self.moving = source.moving
+        self.calls = source.calls
+        self.max_points = source.max_points
+
+    def outside_domain(self, entry: int) -> ValueError:
+        return self.source.outside_domain(entry)
+
+
+class WithModelNoise(Derived):
+    """The change plus normal noise of the model's own variance, from one more axis."""
+
+    def __init__(self, source: Response) -> None:
+        super().__init__(source)
+        self.marginals += (NORMAL,)
+        self.width = source.n_outputs
+        self.moving = np.arange(len(self.centre))
+
+    def __call__(self, entries: Array, z: Array, may_fail: Array | bool) -> Array:
+        values = self.source(entries, z[:, :-1], may_fail)
+        changes, variances = np.split(values, 2, axis=1)
+        return changes + np.sqrt(variances) * z[:, -1]
+
+
+class WithSpareAxis(Derived):
+    """It ignores its last axis, which is normal."""
+
+    def __init__(self, source: Response) -> None:
+        super().__init__(source)
+        self.marginals += (NORMAL,)
+
+    def __call__(self, entries: Array, z: Array, may_fail: Array | bool) -> Array:
+        return self.source(entries, z[:, :-1], may_fail)
+
+
+def _digest(*arrays: Array) -> bytes:
+    digest = hashlib.blake2b(digest_size=16)
+    for array in arrays:
+        digest.update(str(array.shape).encode())
+        digest.update(array.tobytes())
+    return digest.digest()

@@ -1,33 +1,21 @@
-"""A function's values on a design, and the polynomials fitted to them."""
+"""A response's values on a design, and the polynomials fitted to them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
 from .._forms.query import blocks
-from .._marginals import Marginal
+from .._statistics import Approximation, batch_mean
 from .._typing import Array, Rows
 from .basis import Basis, least_squares
 from .design import FEWEST, N_SCOUTS, Design
+from .response import Response
 
-N_BATCHES = 16
 NEGLIGIBLE = 1e-6  # a probability of leaving the model's domain
 _TAIL = 4  # standard deviations: about where the points end
 _FARTHER = 5  # times the scouts' distance, to ask if a constant really is one
 _DISTANT = 1e-9  # about the probability of an event that no scout meets
-
-
-class Function(Protocol):
-    marginals: tuple[Marginal, ...]  # (r,)
-    width: int  # K, its outputs
-    calls: int  # of the model, for one point
-
-    def __call__(self, rows: Array, z: Array, may_fail: Array | bool) -> Array:
-        """Evaluate at points (n, r), as (N, K, n); NaN outside the domain."""
-
-    def outside_domain(self, row: int) -> ValueError: ...
 
 
 @dataclass(frozen=True)
@@ -48,9 +36,18 @@ class Fit:
 
 
 @dataclass(frozen=True)
+class Overlooked:
+    """Bounds on what lies beyond a sample's points, each (N, K)."""
+
+    mean: Array
+    var: Array
+
+
+@dataclass(frozen=True)
 class Sample:
+    response: Response
     design: Design
-    rows: Array  # (N,)
+    entries: Array  # (N,)
     values: Array  # (N, K, n), with 0 outside the model's domain
     raw_weights: Array  # (n,)
     lost: Array  # (N,), the raw weight outside the domain
@@ -60,25 +57,46 @@ class Sample:
     polynomial: Fit | None = None
 
     @classmethod
-    def start(cls, function: Function, design: Design, rows: Array) -> "Sample":
-        nothing, zeros = np.empty((len(rows), function.width, 0)), np.zeros(len(rows))
-        empty = cls(design, rows, nothing, np.empty(0), zeros, nothing, zeros, zeros)
-        first = empty.grown(function)  # before the scouts, to fail soon if it must
-        scouted = function(rows, design.scouts(), True)
+    def start(cls, response: Response, design: Design, entries: Array) -> "Sample":
+        nothing = np.empty((len(entries), response.width, 0))
+        zeros = np.zeros(len(entries), dtype=int)
+        empty = cls(
+            response,
+            design,
+            entries,
+            nothing,
+            np.empty(0),
+            zeros,
+            nothing,
+            zeros,
+            zeros,
+        )
+        first = empty.grown(FEWEST)  # before the scouts, to fail soon if it must
+        scouted = response(entries, design.scouts().z, True)
 
-        level, distant = first.values[:, :, :1], np.zeros(nothing.shape[:2])
+        level = first.values[:, :, :1]
         is_flat = ~(np.abs(np.dstack([first.values, scouted]) - level) > 0).any(axis=2)
-        if (flat := np.flatnonzero(is_flat.any(axis=1))).size:
-            gaps = function(rows[flat], design.scouts(_FARTHER), True) - level[flat]
+        flat = np.flatnonzero(is_flat.any(axis=1))
+        distant = np.zeros(is_flat.shape)
+        if flat.size:
+            gaps = (
+                response(entries[flat], design.scouts(_FARTHER).z, True) - level[flat]
+            )
             distant[flat] = np.abs(np.nan_to_num(gaps)).max(axis=2) * is_flat[flat]
         spent = N_SCOUTS * (1 + is_flat.any(axis=1))
         return replace(first, scouted=scouted, distant=distant, other_points=spent)
 
-    def __getitem__(self, rows: Rows) -> "Sample":
-        names = "rows", "values", "lost", "scouted", "distant", "other_points"
-        arrays = {name: getattr(self, name)[rows] for name in names}
-        polynomial = self.polynomial and self.polynomial[rows]
-        return replace(self, **arrays, polynomial=polynomial)
+    def __getitem__(self, which: Rows) -> "Sample":
+        return replace(
+            self,
+            entries=self.entries[which],
+            values=self.values[which],
+            lost=self.lost[which],
+            scouted=self.scouted[which],
+            distant=self.distant[which],
+            other_points=self.other_points[which],
+            polynomial=self.polynomial and self.polynomial[which],
+        )
 
     def restarted(self, design: Design) -> "Sample":
         """Go on to a design with the same scouts, and forget the points."""
@@ -87,7 +105,7 @@ class Sample:
             design=design,
             values=self.values[:, :, :0],
             raw_weights=np.empty(0),
-            lost=np.zeros(len(self.rows)),
+            lost=np.zeros(len(self.entries)),
             other_points=self.other_points + self.size,
             polynomial=None,
         )
@@ -96,71 +114,100 @@ class Sample:
     def size(self) -> int:
         return len(self.raw_weights)
 
+    @property
+    def calls(self) -> Array:
+        return self.response.calls * (self.size + self.other_points)
+
     @cached_property
     def weights(self) -> Array:
         return self.raw_weights / self.raw_weights.sum()
 
-    def grown(self, function: Function, least: int = FEWEST) -> "Sample":
-        """Double the points. Once they are many, the polynomial is kept as it is."""
-        size, fit = max(2 * self.size, least), self.polynomial
+    def grown(self, size: int) -> "Sample":
+        """Add points up to this size. Once they are many, the polynomial is kept."""
         solver = least_squares(self.design, size) if self.design.is_wide else None
-        values, weights, lost = [self.values], [self.raw_weights], self.lost
+        fit = self.polynomial
+        values = [self.values]
+        weights = [self.raw_weights]
         residuals = []
-        for z, w, _ in self.design.points(self.size, size):
-            new = function(self.rows, z, w <= NEGLIGIBLE * size)
-            if (is_outside := np.isnan(new)).any():
-                lost, new[is_outside] = lost + is_outside.any(axis=1) @ w, 0
+        lost = self.lost
+        for points in self.design.points(self.size, size):
+            may_fail = points.weights <= NEGLIGIBLE * size
+            new = self.response(self.entries, points.z, may_fail)
+            is_outside = np.isnan(new)
+            if is_outside.any():
+                lost = lost + is_outside.any(axis=1) @ points.weights
+                new[is_outside] = 0
             values.append(new)
-            weights.append(w)
+            weights.append(points.weights)
             if fit and not solver:
-                residuals.append(new - fit(z))
-        for row in self.rows[lost > NEGLIGIBLE * size]:
-            raise function.outside_domain(row)
+                residuals.append(new - fit(points.z))
+        for entry in self.entries[lost > NEGLIGIBLE * size]:
+            raise self.response.outside_domain(entry)
+
         f = np.concatenate(values, axis=2)
         if solver:
             fit = Fit(solver.basis, *solver.fit(f))
         elif fit:
             fit = replace(fit, residuals=np.dstack([fit.residuals, *residuals]))
-        joined = np.concatenate(weights)
-        return replace(self, values=f, raw_weights=joined, lost=lost, polynomial=fit)
+        raw_weights = np.concatenate(weights)
+        return replace(
+            self, values=f, raw_weights=raw_weights, lost=lost, polynomial=fit
+        )
 
     @cached_property
-    def fits(self) -> list[Fit]:
-        """The rivals: a constant, which suits a rough function, and the polynomial."""
+    def constant(self) -> Fit:
         first = self.values[:, :, :1]  # taken out, so that a constant leaves exactly 0
         mean = first + ((self.values - first) @ self.weights)[:, :, None]
-        constant = Fit(Basis.up_to(self.design.marginals, 1), mean, self.values - mean)
-        return [constant, self.polynomial] if self.polynomial else [constant]
+        return Fit(Basis.up_to(self.design.marginals, 1), mean, self.values - mean)
 
-    def average(self, x: Array) -> tuple[Array, Array]:
-        """Return the mean over the last axis, and its standard error.
+    @property
+    def fullest(self) -> Fit:
+        return self.polynomial or self.constant
 
-        The error is from the scatter between consecutive batches, each of which is a
-        Sobol net. That errs on the safe side, as together they form a finer net.
-        """
-        weights = self.weights.reshape(N_BATCHES, -1)
-        sums = np.einsum(
-            "...bi,bi->...b", x.reshape(*x.shape[:-1], N_BATCHES, -1), weights
-        )
-        mean = sums.sum(axis=-1)
-        sums -= mean[..., None] * weights.sum(axis=1)
-        return mean, sums.std(axis=-1, ddof=1) * N_BATCHES**0.5
+    @property
+    def fits(self) -> list[Fit]:
+        """The rivals: a constant, which suits a rough function, and the polynomial."""
+        return [self.constant, self.polynomial] if self.polynomial else [self.constant]
 
     @cached_property
-    def unseen(self) -> tuple[Array, Array]:
-        """Bound the parts of the mean and of the variance that the points overlook."""
-        fits, scouts = self.fits, self.design.scouts()
-        plain, fitted = (
-            np.abs(np.nan_to_num(self.scouted - fits[i](scouts))) for i in (0, -1)
-        )
+    def std(self) -> Array:
+        """Of the values alone, (N, K)."""
+        return np.sqrt(self.constant.residuals**2 @ self.weights)
+
+    def average(self, x: Array) -> Approximation:
+        return batch_mean(x, self.weights)
+
+    @cached_property
+    def fitted_at_scouts(self) -> Array:
+        return self.fullest(self.design.scouts().z)
+
+    @cached_property
+    def overlooked(self) -> Overlooked:
+        from_constant = np.abs(np.nan_to_num(self.scouted - self.constant.c))
+        from_fit = np.abs(np.nan_to_num(self.scouted - self.fitted_at_scouts))
         # A gap R from the polynomial adds 2 p R + R², and p is known up to the tail.
-        p = _TAIL * np.sqrt(fits[0].residuals ** 2 @ self.weights)[:, :, None]
-        squares = np.minimum(plain**2, fitted * (2 * p + fitted))
-        steps = np.diff(self.design.unseen(self.size))[::-1]
-        return (
-            np.sort(np.minimum(plain, fitted)) @ steps + _DISTANT * self.distant,
-            np.sort(squares) @ steps + _DISTANT * self.distant**2,
+        p = _TAIL * self.std[:, :, None]
+        squares = np.minimum(from_constant**2, from_fit * (2 * p + from_fit))
+        # The largest gap is as likely as an event that one scout meets, and so on.
+        probabilities = np.diff(self.design.unseen(self.size))[::-1]
+        gaps = np.minimum(from_constant, from_fit)
+        return Overlooked(
+            mean=np.sort(gaps) @ probabilities + _DISTANT * self.distant,
+            var=np.sort(squares) @ probabilities + _DISTANT * self.distant**2,
         )
+
+    @cached_property
+    def uncorrected_variance(self) -> Array:
+        """Bound the polynomial's variance that is wrong where no point corrects it.
+
+        Its Σ c_J² counts all of its range. Beyond the outermost points it may grow
+        while the function saturates. The scouts show by how much, (N, K).
+        """
+        c0 = self.fullest.c[:, :, :1]
+        of_function = np.nan_to_num(self.scouted - c0) ** 2
+        of_polynomial = (self.fitted_at_scouts - c0) ** 2
+        weights = self.design.weights_beyond(self.size)
+        return 2 * np.abs(of_function - of_polynomial) @ weights
 
     @property
     def may_leave_domain(self) -> Array:

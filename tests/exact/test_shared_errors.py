@@ -21,7 +21,7 @@ from sklearn_uncprop import (
     UncertaintyPropagator,
     UnsupportedModelError,
 )
-from sklearn_uncprop._exact import blocks
+from sklearn_uncprop._exact import bound_rows
 
 ROWS = X[:6]
 DAY, LAB = np.array([*"babcab"]), np.array([0, 0, 1, 1, 1, 0])
@@ -284,7 +284,7 @@ def test_blocks_and_order_change_nothing(seed, block_size, name):
     matrix = model.predict_covariance(**arguments(np.arange(60)))
     weights, rows = (np.unique(by)[:, None] == by) * a, rng.permutation(60)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(blocks, "_MAX_ROWS", block_size)
+        patch.setattr(bound_rows, "_MAX_ROWS", block_size)
         result = model.predict_aggregate(
             **arguments(rows), by=by[rows], weights=a[rows], how="sum"
         )

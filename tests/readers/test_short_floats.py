@@ -19,13 +19,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_uncprop import MonteCarloPropagator, UncertaintyPropagator, predict_moments
-from sklearn_uncprop._sampling import estimates
+from sklearn_uncprop._sampling import procedure
 
 
 @pytest.fixture(autouse=True)
 def two_batches(monkeypatch):
     """Each batch is a call of predict, and no test here reads a standard error."""
-    monkeypatch.setattr(estimates, "_MIN_BATCHES", 2)
+    monkeypatch.setattr(procedure, "MIN_BATCHES", 2)
 
 
 def propagators(model):

@@ -22,7 +22,7 @@ from sklearn_uncprop import (
     UnsupportedModelError,
     predict_moments,
 )
-from sklearn_uncprop._sampling import estimates
+from sklearn_uncprop._sampling import procedure
 
 
 class Formula(RegressorMixin, BaseEstimator):
@@ -143,7 +143,7 @@ def test_auto_draws_what_each_row_needs():
 
 
 def test_the_cap_warns_once(monkeypatch):
-    monkeypatch.setattr(estimates, "MAX_SAMPLES", 2**16)
+    monkeypatch.setattr(procedure, "MAX_SAMPLES", 2**16)
     propagator = sampled(
         Formula(lambda a: a), "auto", sampler="random", significant_digits=5
     )

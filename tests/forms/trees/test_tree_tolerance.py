@@ -84,9 +84,8 @@ def answer(query, model, row, inputs, monkeypatch):
     """No public call puts these queries to trees, so take the term from another."""
     calls, moments = [], TreeTerm.moments_of_sum
     with monkeypatch.context() as patch:
-        patch.setattr(
-            TreeTerm, "moments_of_sum", lambda *a: calls.append(a) or moments(*a)
-        )
+        spy = staticmethod(lambda *a: calls.append(a) or moments(*a))
+        patch.setattr(TreeTerm, "moments_of_sum", spy)
         UncertaintyPropagator(model).predict_moments(row, **inputs)
     terms, axes, _ = calls[-1]
     return moments(terms, axes, query)

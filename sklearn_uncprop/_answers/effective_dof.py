@@ -1,0 +1,67 @@
+"""Effective degrees of freedom (JCGM 100:2008, G.4.1), for any model and target:
+
+ν = (Σ u_e²)² / Σ (u_e⁴ / ν_e),      over the first-order contributions u_e².
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._first_order import first_order
+from .._forms.query import blocks
+from .._inputs import Lines, Uncertainty
+from .._job import Job
+from .._model import usable_slopes
+from .._typing import Array
+
+_NUMBERS = 2**18
+
+
+@dataclass(frozen=True)
+class EffectiveDof:
+    dof: Array  # (N, k), ν
+    #: Whether one estimate makes up all of each variance, so that t is exact.
+    is_exact: bool
+
+
+def effective_dof(job: Job) -> EffectiveDof | None:
+    """Return None if no effect has degrees of freedom."""
+    uncertainty = job.uncertainty
+    if not uncertainty.has_dof:
+        return None
+    around = job.around
+    estimates, dof = _estimates(uncertainty)
+    size = _NUMBERS / ((1 + len(uncertainty.columns)) * around.n_outputs)
+    slopes = [usable_slopes(around[rows]) for rows in blocks(len(around), size)]
+    law = first_order(estimates, uncertainty, job.target, np.concatenate(slopes))
+    parts = estimates.by_group(law.contribution + law.cross).clip(0)  # (N, E, k)
+
+    total = parts.sum(axis=1)
+    if job.model.with_variance:  # it counts as well known
+        at_means = around.inputs.means[:, None]
+        answers = around.changes_at(np.arange(len(around)), at_means, may_fail=False)
+        total = total + answers[:, 0, around.n_outputs :]
+    shares = parts / np.where(total > 0, total, 1)[:, None]
+
+    # If nothing acts to first order, take the least well known of all that act.
+    has_size = np.broadcast_to(
+        estimates.std(uncertainty) != 0, (len(around), len(estimates.group))
+    )
+    acts = estimates.by_group(np.abs(job.target.sum(has_size[:, :, None] * 1.0))) > 0
+    least = np.where(acts, dof[:, None], np.inf).min(axis=1, initial=np.inf)
+    with np.errstate(divide="ignore"):
+        welch = 1 / np.sum(shares**2 / dof[:, None], axis=1)
+    effective = np.where(total > 0, welch, least)
+    is_single = shares.max(axis=1, initial=0) > 1 - 1e-12
+    return EffectiveDof(effective, bool((is_single | np.isinf(effective)).all()))
+
+
+def _estimates(uncertainty: Uncertainty) -> tuple[Lines, Array]:
+    """Group the lines by the estimate that their size rests on. Give its ν, (E,)."""
+    lines = Lines.of(uncertainty)
+    causes = uncertainty.causes
+    is_one = np.array([cause.is_one_estimate for cause in causes])[lines.cause]
+    is_first_of_cause = np.diff(lines.cause, prepend=-1) > 0
+    starts = is_first_of_cause | ~is_one
+    dof = np.array([causes[index].dof for index in lines.cause[starts]], dtype=float)
+    return Lines(lines.cause, lines.place, starts.cumsum() - 1, len(dof)), dof

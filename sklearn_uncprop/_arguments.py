@@ -1,0 +1,61 @@
+"""The arguments that describe the inputs."""
+
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from ._effect import Effect
+from ._inputs import Table, Uncertainty, parse_inputs
+from ._readers import delegation, feature_names
+from ._typing import Data
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """Those of ``propagate``."""
+
+    X_mean: Data
+    X_cov: Any = None
+    X_std: Any = None
+    bounds: Any = None
+    half_width: Any = None
+    dist: Any = None
+    effects: Any = None
+    model_uncertainty: bool = False
+    check_input: bool = True
+
+    @classmethod
+    def among(cls, named: Mapping[str, Any]) -> "Arguments":
+        """Pick them from all the arguments of a method."""
+        names = [field.name for field in fields(cls)]
+        arguments = cls(**{name: named[name] for name in names if name in named})
+        if arguments.effects is None:
+            return arguments
+        return replace(arguments, effects=_listed(arguments.effects))
+
+    def copied(self) -> "Arguments":
+        return deepcopy(self)
+
+    def parsed(self, model: Any) -> tuple[Table, Uncertainty]:
+        options = dict(vars(self))
+        if self.effects is not None:
+            options["effects"] = [vars(effect) for effect in self.effects]
+        transformers, _ = delegation(model)
+        return parse_inputs(
+            self.X_mean, options, feature_names(model), model, transformers
+        )
+
+
+def _listed(effects: Any) -> list[Effect]:
+    is_collection = isinstance(effects, Iterable) and not isinstance(
+        effects, str | dict
+    )
+    listed = list(effects) if is_collection else [effects]
+    for effect in listed:
+        if not isinstance(effect, Effect):
+            raise ValueError(
+                "effects must be a list of Effect, such as [Effect('noise', std=0.1)]. "
+                f"It holds a {type(effect).__name__}."
+            )
+    return listed

@@ -1,0 +1,70 @@
+"""Draw whole tables, in which a shared error is common to its rows.
+
+A table has too many axes for Sobol points, so these are plain random numbers. They are
+drawn in the calling process, so that they do not depend on ``n_jobs``.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._forms.query import blocks
+from .._inputs import TableAxes
+from .._parallel import Runner
+from .._targets import Target
+from .._typing import Array, Rows
+from .neighbourhood import Neighbourhood
+
+_NUMBERS = 2**22  # drawn at once
+_POINTS_PER_TASK = 2**16
+
+
+@dataclass(frozen=True)
+class DrawnTables:
+    z: Array  # (N, n, r)
+    changes: Array  # (N, k, n), from the predictions at the means
+
+
+@dataclass(frozen=True)
+class Tables:
+    around: Neighbourhood
+    axes: TableAxes
+    runner: Runner
+
+    def __getitem__(self, rows: Rows) -> "Tables":
+        return Tables(self.around[rows], self.axes[rows], self.runner)
+
+    def drawn(self, seed: Sequence[int], count: int) -> Iterator[DrawnTables]:
+        """Yield so many tables, a few at a time."""
+        n_rows = len(self.around)
+        widest = max(len(self.axes.marginals), self.around.width)
+        for number, some in enumerate(blocks(count, _NUMBERS / (n_rows * widest))):
+            rng = np.random.default_rng([*seed, number])
+            z = self.axes.draws(rng, n_rows, some.stop - some.start)
+            yield DrawnTables(z, self._changes(z))
+
+    def of_target(self, target: Target, seed: Sequence[int], count: int) -> Array:
+        """Return the changes of a target's entries, (entries, width, count)."""
+        each = [target.sum(tables.changes) for tables in self.drawn(seed, count)]
+        return np.concatenate(each, axis=2)
+
+    def predictions(self, target: Target, entropy: int, count: int) -> Array:
+        """Return (entries, k, count), with noise of any model variance."""
+        values = self.of_target(target, [entropy, 0], count)
+        changes, variances = np.split(values, [self.around.n_outputs], axis=1)
+        if variances.size:
+            noise = np.random.default_rng([entropy, 2]).standard_normal(changes.shape)
+            changes += np.sqrt(variances) * noise
+        return target.sum(self.around.centre)[:, :, None] + changes
+
+    def _changes(self, z: Array) -> Array:
+        def task_for(rows: slice) -> partial[Array]:
+            everyone = np.arange(rows.stop - rows.start)
+            return partial(
+                self.around[rows].changes, everyone, self.axes[rows], z[rows]
+            )
+
+        parts = blocks(len(z), _POINTS_PER_TASK / z.shape[1])
+        return np.concatenate(list(self.runner.quiet.run(task_for, parts)))

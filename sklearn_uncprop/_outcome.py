@@ -1,0 +1,114 @@
+"""What a back end must answer, and the one way in which back ends take turns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ._errors import Fault, UnsupportedModelError, log_refusal, unsupported
+from ._estimate import (
+    CovarianceEstimate,
+    E,
+    MomentEstimate,
+    ShareEstimate,
+    SlopeEstimate,
+    ValueEstimate,
+    merged,
+)
+from ._inputs import Lines
+from ._job import Job
+from ._statistics import Statistic
+from ._typing import Array
+
+
+class Outcome(ABC):
+    """The distribution of a job's target, as one back end finds it.
+
+    A method may refuse all entries, by raising UnsupportedModelError. If another back
+    end follows, it may also pass some entries on, by leaving them out.
+    """
+
+    def __init__(self, job: Job, may_pass_on: bool) -> None:
+        self.job = job
+        self.may_pass_on = may_pass_on
+        #: What the user must be told about the answers so far.
+        self.faults: list[Fault] = []
+
+    @abstractmethod
+    def moments(self) -> MomentEstimate: ...
+
+    @abstractmethod
+    def statistic(self, statistic: Statistic, dof: Array | None) -> ValueEstimate:
+        """``dof``, (N, k), are the effective degrees of freedom, if there are any."""
+
+    @abstractmethod
+    def covariance(self) -> CovarianceEstimate:
+        """Answer for all entries, or for none."""
+
+    @abstractmethod
+    def shares(self, lines: Lines) -> ShareEstimate:
+        """Split the variance among the groups of lines."""
+
+    @abstractmethod
+    def slopes(self, is_measured: Array) -> SlopeEstimate:
+        """Differentiate rows. Only entries that are measured, (N, m), need a slope."""
+
+    def draws(self, count: int, dof: Array | None) -> Array:
+        """Return joint draws of all entries, (N, k, count)."""
+        raise unsupported("Draws need sampling")
+
+    def is_normal(self) -> bool:
+        """Tell whether the prediction is known to be normal."""
+        return False
+
+
+#: Makes an outcome from a job, and from whether it may pass entries on.
+BackEnd = Callable[[Job, bool], Outcome]
+
+
+@dataclass(frozen=True)
+class Inquiry:
+    """The questions that go into one result, and the faults of their answers."""
+
+    job: Job
+    back_ends: Sequence[BackEnd]
+    faults: list[Fault] = field(default_factory=list)
+
+    def ask(self, question: Callable[[Outcome], E]) -> E:
+        """Let each back end in turn answer for the entries that are left."""
+        answers = []
+        left = np.arange(self.job.target.size)
+        for back_end in self.back_ends:
+            is_last = back_end is self.back_ends[-1]
+            outcome = back_end(self.job.only(left), not is_last)
+            try:
+                answer = question(outcome)
+            except UnsupportedModelError as refusal:
+                if is_last:
+                    raise
+                log_refusal(refusal)
+                continue
+            self.faults.extend(outcome.faults)
+            answers.append(answer.among(left))
+            if len(answer.entries) == len(left):
+                break
+            left = np.delete(left, answer.entries)
+        return merged(answers)
+
+    def statistic(self, statistic: Statistic, dof: Array | None) -> ValueEstimate:
+        """Ask for a statistic, whose arrays are of all the entries asked about."""
+
+        def question(outcome: Outcome) -> ValueEstimate:
+            places = self.job.entries.searchsorted(outcome.job.entries)
+            return outcome.statistic(
+                statistic[places], None if dof is None else dof[places]
+            )
+
+        return self.ask(question)
+
+    def is_normal(self) -> bool:
+        return self.back_ends[0](self.job, False).is_normal()
+
+    def draws(self, count: int, dof: Array | None) -> Array:
+        return self.back_ends[-1](self.job, False).draws(count, dof)

@@ -1,0 +1,98 @@
+"""The contract of a statistic."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array, Rows
+from .batches import Approximation
+
+
+@dataclass(frozen=True)
+class Unseen:
+    """What a few points far out, the scouts, tell of events that the others miss."""
+
+    values: Array  # (N, k, scouts), NaN outside the model's domain
+    expected: Array  # (N, k, scouts), what the other points had suggested there
+    probability: Array  # (scouts + 1,), bounds that of an event that so many have met
+    mean_shift: Array  # (N, k), bounds the part of the mean that is overlooked
+
+
+class Statistic(ABC):
+    """q numbers for each entry and output.
+
+    Sampling works on the changes from a centre. It first finds *features* that may be
+    added and subtracted, which for most statistics are the q numbers themselves.
+    """
+
+    #: The probability of the tails that a sample must reach into.
+    tail: float
+    #: What a refusal offers in place of sampling, as a sentence with a space after it.
+    assumption_advice = ""
+    #: With n plain draws, the error falls as n to the minus this.
+    convergence = 1 / 2
+
+    @property
+    def fewest_draws(self) -> int:
+        """The least that a batch of plain draws must hold."""
+        return 1
+
+    def __getitem__(self, entries: Rows) -> "Statistic":
+        return self
+
+    def about(self, centre: Array, resolution: Array) -> "Statistic":
+        """Return the statistic of the changes from a centre, (N, k)."""
+        return self
+
+    @abstractmethod
+    def restored(self, value: Array, centre: Array) -> Array:
+        """Undo ``about`` in a result, (N, k, q)."""
+
+    @abstractmethod
+    def of_student(self, centre: Array, scale: Array, dof: Array) -> Array:
+        """Return the features of centre + scale · t, which is normal for dof = ∞."""
+
+    def exactly(self, centre: Array, scale: Array, dof: Array) -> Array:
+        """Return the statistic itself for that law, (N, k, q)."""
+        return self.of_student(centre, scale, dof)
+
+    @abstractmethod
+    def of_draws(self, draws: Array) -> Array:
+        """Return the statistic of plain draws, (N, k, n), as (N, k, q)."""
+
+    @abstractmethod
+    def of_points(
+        self, f: Array, control: Array | None, weights: Array
+    ) -> Approximation:
+        """Return the features of f, (N, k, n), less those of any control variate."""
+
+    def of_smooth_points(
+        self, f: Array, control: Array, weights: Array
+    ) -> Approximation:
+        """Do the same, knowing that neither has atoms."""
+        return self.of_points(f, control, weights)
+
+    def finished(self, features: Approximation) -> Approximation:
+        return features
+
+    @abstractmethod
+    def unit(self, value: Array, std: Array) -> Array:
+        """Return the standard deviation that tolerances refer to, (N, k, 1)."""
+
+    @abstractmethod
+    def least_tolerance(self, resolution: Array) -> Array:
+        """Return an error that is always small enough, (N, k, 1)."""
+
+    @abstractmethod
+    def overlooked(self, unseen: Unseen, std: Array) -> Array:
+        """Bound how far unseen events may move the result, (N, k, 1)."""
+
+    def least_error(self, n_draws: int) -> float:
+        """Return the standard error of plain draws that all agree."""
+        return 0.0
+
+
+def finite_dof(dof: Array) -> Array:
+    """Not every version of scipy takes ∞ for the normal limit."""
+    return np.minimum(dof, 1e18)

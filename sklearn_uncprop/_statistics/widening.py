@@ -1,0 +1,50 @@
+"""The rule for degrees of freedom.
+
+The deviation from the median is multiplied by an independent √(ν / χ²_ν). For a normal
+prediction that gives Student's t.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._inputs import student_factor
+from .._typing import Array, Rows
+
+#: The factor is slow to compute, and its logarithm is nearly linear between these.
+_GRID = np.linspace(-8, 8, 513)
+
+
+@dataclass(frozen=True)
+class Widening:
+    dof: Array  # (N, k), ν; infinite where nothing is widened
+    median: Array  # (N, k)
+
+    @classmethod
+    def none(cls, shape: tuple[int, ...]) -> "Widening":
+        return cls(np.full(shape, np.inf), np.zeros(shape))
+
+    def __getitem__(self, entries: Rows) -> "Widening":
+        return Widening(self.dof[entries], self.median[entries])
+
+    @property
+    def is_needed(self) -> Array:
+        return np.isfinite(self.dof)
+
+    def about(self, centre: Array) -> "Widening":
+        return Widening(self.dof, self.median - centre)
+
+    def __call__(self, values: Array, g: Array) -> Array:
+        """Widen values, (N, k, n), by factors made from standard normal g, (n,)."""
+        if not self.is_needed.any():
+            return values
+        widened = values.copy()
+        for entry, output in np.argwhere(self.is_needed):
+            dof = min(self.dof[entry, output], 1e12)
+            log_factor = np.interp(
+                g, _GRID, np.log(student_factor(np.array(dof), _GRID))
+            )
+            median = self.median[entry, output]
+            deviation = values[entry, output] - median
+            widened[entry, output] = median + deviation * np.exp(log_factor)
+        return widened

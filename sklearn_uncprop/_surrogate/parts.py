@@ -1,0 +1,96 @@
+"""The parts of a job that are sampled on their own: a block of rows, or one total."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._forms.query import blocks
+from .._inputs import Lines, TableAxes, with_equal_relations_merged
+from .._job import Job
+from .._memory import Memory
+from .._model import Neighbourhood
+from .._typing import Array
+from .doubling import Sampler
+from .response import Response, RowResponse
+from .sampled_shares import Grouped
+from .total_response import TotalResponse
+
+_MAX_ROWS = 512
+_MAX_NUMBERS = 2**22  # in a block's factors
+
+
+@dataclass(frozen=True)
+class Part(ABC):
+    around: Neighbourhood
+    entropy: int
+    rtol: float
+    memory: Memory
+
+    def sampler(self, response: Response) -> Sampler:
+        return Sampler(response, self.entropy, self.rtol)
+
+    @abstractmethod
+    def response(self) -> Response:
+        """Return the entries as functions of the fewest axes."""
+
+    @abstractmethod
+    def apart(self, lines: Lines) -> Grouped:
+        """Return them as functions of axes that each belong to one group of lines."""
+
+    def blended(self, lines: Lines) -> tuple[Response, Array]:
+        """Allow axes that blend groups, and return each one's part, (N or 1, r, G)."""
+        grouped = self.apart(lines)
+        return grouped.response, grouped.members[None].astype(float)
+
+
+class _Rows(Part):
+    def response(self) -> Response:
+        return RowResponse(
+            self.around, self.around.inputs.uncertainty.axes, self.memory
+        )
+
+    def apart(self, lines: Lines) -> Grouped:
+        axes, members = lines.axes(self.around.inputs.uncertainty)
+        return Grouped(RowResponse(self.around, axes, Memory()), members)
+
+    def blended(self, lines: Lines) -> tuple[Response, Array]:
+        axes, fractions = lines.fewest_axes(self.around.inputs.uncertainty)
+        return RowResponse(self.around, axes, self.memory), fractions
+
+
+@dataclass(frozen=True)
+class _Total(Part):
+    a: Array  # the weights of its rows
+
+    def response(self) -> Response:
+        axes = TableAxes.of(with_equal_relations_merged(self.around.inputs.uncertainty))
+        one_group = np.zeros(len(axes.marginals), dtype=np.intp)
+        return TotalResponse(self.around, axes, self.a, one_group)
+
+    def apart(self, lines: Lines) -> Grouped:
+        split = lines.split(self.around.inputs.uncertainty)
+        axes = TableAxes.of(split.uncertainty)
+        response = TotalResponse(
+            self.around, axes, self.a, split.members.argmax(axis=1)
+        )
+        return Grouped(response, np.eye(lines.n_groups, dtype=bool)[response.groups])
+
+
+def split_entries(job: Job) -> list[Array]:
+    """Return the entries of each part. They never depend on ``n_jobs``."""
+    entries = np.arange(job.target.size)
+    if job.is_of_totals:
+        return list(entries[:, None])
+    most = min(_MAX_ROWS, _MAX_NUMBERS / (1 + len(job.uncertainty.columns) ** 2))
+    size = min(most, max(len(entries) // 16, 8))
+    return [entries[part] for part in blocks(len(entries), size)]
+
+
+def part_of(job: Job, entries: Array, rtol: float) -> Part:
+    rows = job.target.rows_in(entries)
+    around = job.around[rows]
+    if not job.is_of_totals:
+        return _Rows(around, job.seed.entropy, rtol, job.memory)
+    a = job.target.as_totals().a[rows]
+    return _Total(around, job.seed.entropy, rtol, job.memory, a)
