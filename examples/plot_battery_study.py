@@ -106,13 +106,15 @@ _ = surfaces.colorbar(contours, ax=axes, label="health (%)")
 # %%
 # A budget
 # --------
-# The two features move together, so the budget has a line for their correlation.
+# The two features move together. Listed by input, their contributions and their
+# correlation are three lines for one cause. By effect, the temperature is one line.
 from sklearn_uncprop import BudgetDisplay, UncertaintyPropagator
 
 first = X_test[:1]
 model = UncertaintyPropagator(models["GP"])
-budget = model.predict_budget(first, effects=temperature(first))
-print(budget)
+prediction = model.propagate(first, effects=temperature(first))
+budget = prediction.budget(by="effect")
+print(prediction.budget(), budget, sep="\n\n")
 display = BudgetDisplay(budget).plot()
 
 # %%
