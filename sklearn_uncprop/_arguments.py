@@ -22,6 +22,7 @@ class Arguments:
     half_width: Any = None
     dist: Any = None
     effects: Any = None
+    limits: Any = None
     model_uncertainty: bool = False
     check_input: bool = True
 

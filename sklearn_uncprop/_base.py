@@ -73,6 +73,7 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         half_width: Any = None,
         dist: Any = None,
         effects: Any = None,
+        limits: Any = None,
         model_uncertainty: bool = False,
         check_input: bool = True,
     ) -> Prediction:
@@ -82,7 +83,7 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects, limits : object
             The inputs, as for :meth:`UncertaintyPropagator.predict_moments`.
         model_uncertainty : bool, default=False
             Whether to include the model's own predictive variance.

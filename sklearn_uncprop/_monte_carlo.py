@@ -92,6 +92,7 @@ class MonteCarloPropagator(BasePropagator):
         half_width: Any = None,
         dist: Any = None,
         effects: Any = None,
+        limits: Any = None,
         model_uncertainty: bool = False,
         check_input: bool = True,
     ) -> Moments:
@@ -99,7 +100,7 @@ class MonteCarloPropagator(BasePropagator):
 
         Parameters
         ----------
-        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects, limits : object
             The inputs, as for :meth:`UncertaintyPropagator.predict_moments`.
         model_uncertainty : bool, default=False
             Whether to average ``predict(return_std=True)``, squared, into
@@ -125,6 +126,7 @@ class MonteCarloPropagator(BasePropagator):
         half_width: Any = None,
         dist: Any = None,
         effects: Any = None,
+        limits: Any = None,
         coverage: float = 0.95,
         shortest: bool = False,
         model_uncertainty: bool = False,
@@ -134,7 +136,7 @@ class MonteCarloPropagator(BasePropagator):
 
         Parameters
         ----------
-        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects, limits : object
             The inputs, as for :meth:`UncertaintyPropagator.predict_moments`.
         coverage : float, default=0.95
             The probability that the interval holds.
@@ -164,6 +166,7 @@ class MonteCarloPropagator(BasePropagator):
         half_width: Any = None,
         dist: Any = None,
         effects: Any = None,
+        limits: Any = None,
         by: Any = None,
         weights: Any = None,
         how: str = "mean",
@@ -176,7 +179,7 @@ class MonteCarloPropagator(BasePropagator):
 
         Parameters
         ----------
-        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects, limits : object
             The inputs, as for :meth:`UncertaintyPropagator.predict_moments`.
             Rows are independent, except through shared effects.
         by : array-like of shape (n_rows,) or str, default=None
@@ -208,6 +211,7 @@ class MonteCarloPropagator(BasePropagator):
         half_width: Any = None,
         dist: Any = None,
         effects: Any = None,
+        limits: Any = None,
         check_input: bool = True,
     ) -> Array:
         """Return the covariance between the rows' predictions.
@@ -216,7 +220,7 @@ class MonteCarloPropagator(BasePropagator):
 
         Parameters
         ----------
-        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects, limits : object
             The inputs, as for :meth:`UncertaintyPropagator.predict_moments`.
             Rows are independent, except through shared effects.
         check_input : bool, default=True

@@ -94,6 +94,7 @@ class UncertaintyPropagator(BasePropagator):
         half_width: Any = None,
         dist: Any = None,
         effects: Any = None,
+        limits: Any = None,
         model_uncertainty: bool = False,
         check_input: bool = True,
     ) -> Moments:
@@ -127,6 +128,10 @@ class UncertaintyPropagator(BasePropagator):
             and "uniform" otherwise.
         effects : list of Effect, default=None
             Several sources of error, each with its own size and shape.
+        limits : dict, default=None
+            What a feature cannot exceed, as ``{"rh": (0, 100), "mass": (0, None)}``.
+            Its normal distribution is cut there, and renormalised. Other shapes must
+            stay inside. Rows within reach of a limit need ``method="auto"``.
         model_uncertainty : bool, default=False
             Whether to add ``model_var``: the model's own predictive variance (the
             square of ``return_std``) averaged over the inputs. For Gaussian
@@ -163,6 +168,7 @@ class UncertaintyPropagator(BasePropagator):
         half_width: Any = None,
         dist: Any = None,
         effects: Any = None,
+        limits: Any = None,
         coverage: float = 0.95,
         assume: str | None = None,
         model_uncertainty: bool = False,
@@ -176,7 +182,7 @@ class UncertaintyPropagator(BasePropagator):
 
         Parameters
         ----------
-        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects, limits : object
             The inputs, as for :meth:`predict_moments`.
         coverage : float, default=0.95
             The probability that the interval holds.
@@ -205,13 +211,14 @@ class UncertaintyPropagator(BasePropagator):
         half_width: Any = None,
         dist: Any = None,
         effects: Any = None,
+        limits: Any = None,
         check_input: bool = True,
     ) -> Budget:
         """Return the uncertainty budget: each input's part in the variance.
 
         Parameters
         ----------
-        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects, limits : object
             The inputs, as for :meth:`predict_moments`.
         check_input : bool, default=True
             Whether to check that ``X_cov`` is a covariance matrix.
@@ -239,6 +246,7 @@ class UncertaintyPropagator(BasePropagator):
         half_width: Any = None,
         dist: Any = None,
         effects: Any = None,
+        limits: Any = None,
         by: Any = None,
         weights: Any = None,
         how: str = "mean",
@@ -251,7 +259,7 @@ class UncertaintyPropagator(BasePropagator):
 
         Parameters
         ----------
-        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects, limits : object
             The inputs, as for :meth:`predict_moments`.
             Rows are independent, except through shared effects.
         by : array-like of shape (n_rows,) or str, default=None
@@ -283,6 +291,7 @@ class UncertaintyPropagator(BasePropagator):
         half_width: Any = None,
         dist: Any = None,
         effects: Any = None,
+        limits: Any = None,
         check_input: bool = True,
     ) -> Array:
         """Return the covariance between the rows' predictions.
@@ -291,7 +300,7 @@ class UncertaintyPropagator(BasePropagator):
 
         Parameters
         ----------
-        X_mean, X_cov, X_std, bounds, half_width, dist, effects : object
+        X_mean, X_cov, X_std, bounds, half_width, dist, effects, limits : object
             The inputs, as for :meth:`predict_moments`.
             Rows are independent, except through shared effects.
         check_input : bool, default=True

@@ -17,7 +17,7 @@ import sklearn_uncprop
 from sklearn_uncprop import MonteCarloPropagator, UncertaintyPropagator
 
 INPUTS = "X_mean, X_cov=None, *, X_std=None, bounds=None, half_width=None, dist=None"
-INPUTS += ", effects=None"
+INPUTS += ", effects=None, limits=None"
 LAST = "model_uncertainty=False, check_input=True"
 SIGNATURES = {
     "UncertaintyPropagator": (
