@@ -1,5 +1,6 @@
 """Propagate input uncertainty through fitted scikit-learn models."""
 
+from ._decay import Decay
 from ._effect import Effect
 from ._errors import PrecisionWarning, UnsupportedModelError
 from ._expansion import RBFExpansion
@@ -15,6 +16,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Budget",
     "BudgetDisplay",
+    "Decay",
     "Effect",
     "Interval",
     "Moments",

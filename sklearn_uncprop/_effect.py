@@ -3,9 +3,8 @@
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
-import numpy as np
-
-from ._inputs import check_effect
+from ._brief import brief
+from ._inputs import Sizes, check_effect
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -13,7 +12,7 @@ class Effect:
     """One source of error: a line of a laboratory's budget.
 
     Effects are independent of each other, and their errors add up. Give exactly one of
-    ``std``, ``half_width`` and ``cov``.
+    ``std``, ``half_width`` and ``cov``, or both ``minus`` and ``plus``.
 
     Parameters
     ----------
@@ -25,6 +24,10 @@ class Effect:
     cov : array-like, default=None
         Its covariance between features, like ``X_cov``. If the effect is shared, this
         must be one matrix.
+    minus, plus : float, array-like or dict, default=None
+        Its sizes below and above ``X_mean``, which is then the median. For a standard
+        normal z, the error is minus·z if z < 0, and else plus·z. The sign of ``minus``
+        is ignored.
     dist : str, scipy.stats distribution, list or dict, default=None
         Its shape: by default "uniform" with ``half_width``, and else "normal".
     relative : bool, default=False
@@ -33,10 +36,11 @@ class Effect:
         For one cause that moves several features: (n_features,), (n_rows, n_features)
         or by name. The error is this times one number, whose ``std`` or ``half_width``
         is a scalar or (n_rows,).
-    shared : bool, array-like of shape (n_rows,) or str, default=False
+    shared : bool, array-like, str or Decay, default=False
         False if the error is new in every row. True if it is one error for all rows,
         though its size may differ by row. With a label for each row, or the name of a
-        column of ``X_mean``, there is one error for each label.
+        column of ``X_mean``, there is one error for each label. A normal error may also
+        have a :class:`Decay`, or a correlation matrix between up to 10,000 rows.
     dof : float, default=None
         The degrees of freedom of the stated size, such as n − 1 for n readings. They
         widen intervals, and never change moments.
@@ -59,6 +63,8 @@ class Effect:
     std: Any = None
     half_width: Any = None
     cov: Any = None
+    minus: Any = None
+    plus: Any = None
     dist: Any = None
     relative: bool = False
     sensitivity: Any = None
@@ -66,25 +72,13 @@ class Effect:
     dof: float | None = None
 
     def __post_init__(self) -> None:
-        spreads = {"std": self.std, "half_width": self.half_width, "cov": self.cov}
-        check_effect(self.name, spreads, self.relative, self.dof)
+        sizes = Sizes(self.std, self.half_width, self.cov, self.minus, self.plus)
+        check_effect(self.name, sizes, self.dist, self.relative, self.dof)
 
     def __repr__(self) -> str:
         given = [
-            f"{field.name}={_brief(value)}"
+            f"{field.name}={brief(value)}"
             for field in fields(self)[1:]
             if (value := getattr(self, field.name)) is not field.default
         ]
         return f"Effect({', '.join([repr(self.name), *given])})"
-
-
-def _brief(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{k!r}: {_brief(v)}" for k, v in value.items()) + "}"
-    if (
-        np.isscalar(value)
-        or not hasattr(value, "__len__")
-        or (isinstance(value, list | tuple) and len(value) <= 8)
-    ):
-        return repr(value)
-    return f"<{type(value).__name__} {getattr(value, 'shape', None) or len(value)}>"

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from ._containers import has_short_floats, widened
-from ._inputs import Inputs, Table, Uncertainty
+from ._inputs import InputLimits, Inputs, Table, Uncertainty, find_cut
 from ._memory import Memory
 from ._model import Model, Neighbourhood, Survey
 from ._parallel import Runner
@@ -60,6 +60,7 @@ class Job:
         model: Model,
         table: Table,
         uncertainty: Uncertainty,
+        limits: InputLimits | None,
         runner: Runner,
         seed: Seed,
         rtol: float | None,
@@ -79,6 +80,10 @@ class Job:
             X = widened(X)
         rows = np.arange(n_rows)
         inputs = Inputs(X, uncertainty, rows)
+        if limits is not None and len(limits.columns):
+            marked = marked_entries(model.estimator, table.data, limits.columns)
+            if cut := find_cut(limits, table, uncertainty, marked):
+                inputs = inputs.cut_by(cut)
         target = EachRow(n_rows, table.index)
         survey = Survey(model, inputs)
         return cls(survey, inputs, target, rows, n_rows, runner, seed, rtol)

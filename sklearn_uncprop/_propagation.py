@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from ._answers import Request
 from ._arguments import Arguments
 from ._errors import warn_of
-from ._inputs import Table, read_weights
+from ._inputs import Table, read_input_limits, read_weights
 from ._job import Job, Seed
 from ._memory import Memory
 from ._model import FittedState, Model
@@ -47,7 +47,10 @@ class Propagation:
         table, uncertainty = arguments.parsed(plan.estimator)
         response = responding(plan.estimator, plan.response_method)
         model = Model(response, bool(arguments.model_uncertainty))
-        job = Job.of(model, table, uncertainty, plan.runner, seed, plan.rtol)
+        limits = None
+        if arguments.limits is not None:
+            limits = read_input_limits(arguments.limits, table)
+        job = Job.of(model, table, uncertainty, limits, plan.runner, seed, plan.rtol)
         return cls(plan, table, job)
 
     def for_many_questions(self) -> "Propagation":

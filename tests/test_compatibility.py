@@ -60,9 +60,10 @@ SIGNATURES = {
     "Prediction.aggregate": "by=None, weights=None, how='mean'",
     "Prediction.plot": "row=None, *, coverage=0.95, limits=None, ax=None",
     "Effect": (
-        "name, *, std=None, half_width=None, cov=None, dist=None, relative=False, "
-        "sensitivity=None, shared=False, dof=None"
+        "name, *, std=None, half_width=None, cov=None, minus=None, plus=None, "
+        "dist=None, relative=False, sensitivity=None, shared=False, dof=None"
     ),
+    "Decay": "along, length, *, within=None",
     "predict_moments": "estimator, X_mean, X_cov=None, **options",
     "RBFExpansion": "centres, weights, *, length_scale, intercept=0.0",
     "RBFExpansion.fit": "X=None, y=None",

@@ -12,6 +12,7 @@ import sklearn_uncprop
 ROOT = Path(sklearn_uncprop.__file__).parent
 LAYERS = [
     *("_typing", "_errors", "_containers", "_parallel", "_memory", "_drawing"),
+    *("_brief", "_durations", "_decay"),
     *("_estimate", "_refinement", "_positive", "_results", "_prediction_plot"),
     *("_marginals", "_inputs", "_effect", "_targets", "_statistics"),
     *("_forms", "_first_order", "_readers", "_model"),

@@ -8,13 +8,12 @@ from typing import TypeVar
 import numpy as np
 
 from .._containers import predicted, take_rows
-from .._errors import RowError, log_refusal
+from .._errors import RowError, log_refusal, unsupported
 from .._estimate import E, merged
 from .._forms.form import Form
 from .._forms.query import FULL_PRECISION, blocks
 from .._inputs import Inputs, Uncertainty
 from .._job import Job
-from .._model import RowBehaviour
 from .._readers import ExactModel, rows_per_predict
 from .._typing import Array, Data
 from .atoms import following_atoms
@@ -63,9 +62,12 @@ class _Binder:
 
     @classmethod
     def of(cls, job: Job) -> "_Binder":
-        return cls(job.survey.exact(), job.rtol or FULL_PRECISION, rows_interact(job))
+        return cls(
+            job.survey.exact(), job.rtol or FULL_PRECISION, job.survey.rows_interact
+        )
 
     def bound(self, inputs: Inputs) -> BoundRows:
+        _refuse_shapes_without_formula(self.model, inputs)
         form = self.model.form_at(inputs.X)
         form = following_atoms(form, self.model, inputs.X, inputs.uncertainty)
         return BoundRows(self.model, inputs, form, self.rtol, self.rows_interact)
@@ -94,8 +96,22 @@ class _Binder:
             inputs = inputs[rest]
 
 
-def rows_interact(job: Job) -> bool:
-    return job.survey.behaviour is RowBehaviour.INTERACTS
+def _refuse_shapes_without_formula(model: ExactModel, inputs: Inputs) -> None:
+    if inputs.cut is not None and inputs.is_cut.any():
+        fault = "is within reach of its limits, and a cut error has no exact method"
+        raise RowError(np.flatnonzero(inputs.is_cut), fault, is_refusal=True)
+    if not inputs.uncertainty.is_asymmetric:
+        return
+    if model.form.terms or model.variance is not None:
+        raise unsupported(
+            "Errors with minus and plus are exact for affine models alone"
+        )
+    for cause in inputs.uncertainty.shared_causes:
+        if not all(law.has_one_shape for law in cause.asymmetries):
+            raise unsupported(
+                f"The shared effect {cause.name!r} has no exact method, as the ratio "
+                "of minus to plus differs between rows"
+            )
 
 
 def answer_rows(task: Callable[[BoundRows], E], job: Job, may_pass_on: bool) -> E:
@@ -129,7 +145,7 @@ def on_blocks(
 def row_blocks(job: Job, start: int = 0, most: float = np.inf) -> list[slice]:
     """Split the rows from ``start`` on, for memory, workers and the progress bar."""
     n_rows = len(job.inputs) - start
-    if rows_interact(job):
+    if job.survey.rows_interact:
         return [slice(start, len(job.inputs))]
     n_workers = job.runner.n_workers if n_rows > 1 else 1
     n_pieces = 4 * n_workers if n_workers > 1 else 1

@@ -64,7 +64,7 @@ class ExactOutcome(Outcome):
 
     def is_normal(self) -> bool:
         try:
-            return self._why_not_normal() is None
+            return self._why_not_normal() is None and not self.job.inputs.is_cut.any()
         except UnsupportedModelError:
             return False
 

@@ -30,6 +30,9 @@ def row_moments(level: float, with_cov: bool, rows: BoundRows) -> MomentEstimate
 
 def moments_of_form(rows: BoundRows) -> FormMoments:
     moments = form_moments(rows.form, rows.uncertainty, rows.rtol)
+    if rows.uncertainty.is_asymmetric:  # the form is affine then
+        shifts = rows.inputs.shifts() @ rows.form.slope
+        moments = replace(moments, mean=moments.mean + shifts)
     return with_exact_rows_predicted(moments, rows)
 
 

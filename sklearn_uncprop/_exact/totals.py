@@ -7,6 +7,7 @@ from functools import partial
 from .._errors import unsupported
 from .._forms.pooling import (
     Pooled,
+    check_size,
     pooled_covariance,
     pooled_totals,
     pooling_order,
@@ -14,7 +15,7 @@ from .._forms.pooling import (
 )
 from .._forms.shared_series import RowSeries, shared_series
 from .._job import Job
-from .bound_rows import BoundRows, on_blocks, row_blocks, rows_interact
+from .bound_rows import BoundRows, on_blocks, row_blocks
 from .row_moments import moments_of_form
 
 #: What a series may drop, as a share of the rows' variance times the tolerance. A total
@@ -30,11 +31,12 @@ def exact_totals(job: Job, with_between: bool = False) -> Pooled:
     terms = job.survey.exact().form.terms
     totals = job.target.as_totals()
     job = replace(job, target=totals)
+    check_size(job.uncertainty, totals, with_between)
     if terms and job.uncertainty.shared_causes:
         for term in terms:
             term.check_shareable()
         job = job.described_by(with_fewest_axes(job.uncertainty, totals, with_between))
-    if not with_between and not rows_interact(job):
+    if not with_between and not job.survey.rows_interact:
         job = job.in_order(pooling_order(job.uncertainty, totals))
 
     pool = pooled_covariance if with_between else pooled_totals
@@ -54,7 +56,7 @@ def _all_series(job: Job, margin: float) -> Iterator[RowSeries]:
     task = partial(_series, margin)
     parts = row_blocks(job)
     may_be_long = job.survey.exact().form.terms and job.uncertainty.shared_causes
-    if may_be_long and parts[0].stop > 8 * _PILOT_ROWS and not rows_interact(job):
+    if may_be_long and parts[0].stop > 8 * _PILOT_ROWS and not job.survey.rows_interact:
         # A few rows show how long a series is, and so how many fit in a block.
         quiet = replace(job, runner=job.runner.quiet)
         (pilot,) = on_blocks(task, quiet, [slice(0, _PILOT_ROWS)])

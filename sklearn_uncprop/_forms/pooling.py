@@ -20,6 +20,7 @@ import numpy as np
 
 from .._inputs import (
     ALL_ROWS,
+    MAX_DENSE_ROWS,
     HeldBlocks,
     RowRelation,
     Summation,
@@ -58,8 +59,10 @@ def with_fewest_axes(
     merged = with_equal_relations_merged(uncertainty)
     if len(merged.shared_causes) < 2:
         return merged
-    blended = with_relations_blended(merged, n_rows)
     n_pairs = n_rows**2 if with_between else np.sum(totals.n_rows.astype(float) ** 2)
+    if n_pairs > MAX_DENSE_ROWS**2:
+        return merged
+    blended = with_relations_blended(merged, n_rows)
 
     def n_terms(each: Uncertainty) -> int:
         return monomials.count(len(each.shared_relations), _TYPICAL_DEGREE)
@@ -69,11 +72,18 @@ def with_fewest_axes(
     return blended if 2 * by_pairs < by_rows else merged
 
 
+def check_size(uncertainty: Uncertainty, totals: Totals, with_between: bool) -> None:
+    for cause in uncertainty.shared_causes:
+        cause.relation.check_size(totals.groups, with_between)
+
+
 def pooling_order(uncertainty: Uncertainty, totals: Totals) -> Array:
     """Order the rows so that few sums are open at a time."""
-    keys = [key for c in uncertainty.shared_causes for key in c.relation.sort_keys()]
+    relations = [cause.relation for cause in uncertainty.shared_causes]
+    keys = [key for relation in relations for key in relation.sort_keys()]
     finest_first = sorted(keys, key=np.max, reverse=True)
-    return np.lexsort([*finest_first, totals.groups])
+    running = [x for each in relations if (x := each.running_key()) is not None]
+    return np.lexsort([*finest_first, *running[:1], totals.groups])
 
 
 def pooled_totals(
@@ -119,6 +129,7 @@ def pooled_covariance(
 
 def are_related(uncertainty: Uncertainty, totals: Totals) -> Array:
     """Mark the pairs of totals that share any error, (G, G)."""
+    check_size(uncertainty, totals, with_between=True)
     is_related = np.eye(totals.size, dtype=bool)
     ones = np.ones((len(totals.groups), 1, 1))
     for cause in uncertainty.shared_causes:

@@ -3,13 +3,14 @@
 from .arguments import parse_inputs
 from .axes import Axes, CauseAxes, rows_of
 from .cause import Cause
-from .effects import check_effect, parse_effect
+from .effects import Sizes, check_effect, parse_effect
 from .groups import read_groups
+from .input_limits import InputLimits, find_cut, read_input_limits
 from .inputs import AnyAxes, Inputs
 from .lines import Lines, Split
 from .merging import with_equal_relations_merged, with_relations_blended
 from .output_limits import read_limits
-from .relations import ALL_ROWS, INDEPENDENT, RowRelation
+from .relations import ALL_ROWS, INDEPENDENT, MAX_DENSE_ROWS, RowRelation
 from .standardised import from_normal, from_uniform
 from .summation import HeldBlocks, Summation, sums_by
 from .table import Table
@@ -20,14 +21,17 @@ from .weights import Weights, read_weights
 __all__ = [
     "ALL_ROWS",
     "INDEPENDENT",
+    "MAX_DENSE_ROWS",
     "AnyAxes",
     "Axes",
     "Cause",
     "CauseAxes",
     "HeldBlocks",
+    "InputLimits",
     "Inputs",
     "Lines",
     "RowRelation",
+    "Sizes",
     "Split",
     "StudentAxes",
     "Summation",
@@ -36,11 +40,13 @@ __all__ = [
     "Uncertainty",
     "Weights",
     "check_effect",
+    "find_cut",
     "from_normal",
     "from_uniform",
     "parse_effect",
     "parse_inputs",
     "read_groups",
+    "read_input_limits",
     "read_limits",
     "read_weights",
     "rows_of",

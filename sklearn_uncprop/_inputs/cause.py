@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._marginals import NORMAL, Marginal
+from .._marginals import NORMAL, Marginal, TwoSlopes
 from .._typing import Array, Rows
 from .axes import Axes, rows_of
 from .given_covariance import GivenCovariance
@@ -49,6 +49,10 @@ class Cause:
     @property
     def may_correlate(self) -> bool:
         return self.is_one_number or self.covariance is not None
+
+    @property
+    def asymmetries(self) -> list[TwoSlopes]:
+        return [law for law in self.marginals if isinstance(law, TwoSlopes)]
 
     @property
     def is_one_estimate(self) -> bool:

@@ -3,26 +3,37 @@
 import math
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._containers import is_series
-from .._marginals import NORMAL, UNIFORM, as_marginal
+from .._marginals import NORMAL, UNIFORM, as_marginal, two_slope_std
 from .._typing import Array
 from .alignment import per_entry
+from .asymmetry import law_of, read_asymmetric
 from .cause import Cause, for_effect
 from .distributions import check_agreement
 from .effect_units import for_fractions, times_unit
 from .floats import as_floats
-from .groups import read_groups
 from .quantities import split_units, units_in
-from .relations import ALL_ROWS, INDEPENDENT, ByLabel, RowRelation
+from .relations import ByLabel, RowRelation
 from .row_labels import in_row_order, rows_first
+from .sharing import read_relation
 from .spreads import LARGEST, half_width_of, missing_means, read_spread
 from .table import Table
 
 _ARGUMENTS = {"std": "X_std", "half_width": "half_width", "cov": "X_cov"}
+
+
+class Sizes(NamedTuple):
+    """The ways to state how large an effect is."""
+
+    std: Any
+    half_width: Any
+    cov: Any
+    minus: Any
+    plus: Any
 
 
 def parse_effect(
@@ -32,6 +43,8 @@ def parse_effect(
     std: Any = None,
     half_width: Any = None,
     cov: Any = None,
+    minus: Any = None,
+    plus: Any = None,
     dist: Any = None,
     relative: bool = False,
     sensitivity: Any = None,
@@ -40,25 +53,27 @@ def parse_effect(
     check_input: bool = True,
 ) -> Cause:
     """Validate one effect against ``X_mean``. Errors name it."""
-    spreads = {"std": std, "half_width": half_width, "cov": cov}
-    kind, dof = check_effect(name, spreads, relative, dof)
+    sizes = Sizes(std, half_width, cov, minus, plus)
+    kind, dof = check_effect(name, sizes, dist, relative, dof)
     try:
-        spread = spreads[kind]
-        relation = _relation(shared, table)
+        spread = getattr(sizes, kind)
+        relation = read_relation(shared, table)
         if relative:
-            table = for_fractions(table, [spread, sensitivity])
-        if sensitivity is None:
-            cause = read_spread(
-                table, name, _ARGUMENTS[kind], spread, dist, check_input
-            )
+            table = for_fractions(table, [*sizes, sensitivity])
+        if sensitivity is not None:
+            cause = _along(sensitivity, table, name, kind, sizes, dist)
+        elif kind == "plus":
+            cause = read_asymmetric(table, name, minus, plus)
         else:
-            cause = _along(sensitivity, table, name, kind, spread, dist)
+            argument = _ARGUMENTS[kind]
+            cause = read_spread(table, name, argument, spread, dist, check_input)
         if relation.is_shared and cause.covariance and len(cause.covariance.matrix) > 1:
             raise ValueError(
                 "A shared cov must be one matrix: one for each row does not say how "
                 "the rows' errors are related. For an error whose direction changes "
                 "from row to row, give std and sensitivity."
             )
+        _check_shape_is_shareable(cause, relation)
         signed = _fraction_of_means(cause, table) if relative else cause.std
         return replace(cause, std=signed, relation=relation, dof=dof)
     except ValueError as error:
@@ -66,17 +81,20 @@ def parse_effect(
 
 
 def check_effect(
-    name: Any, spreads: dict[str, Any], relative: Any, dof: Any
+    name: Any, sizes: Sizes, dist: Any, relative: Any, dof: Any
 ) -> tuple[str, float]:
     """Check what needs no ``X_mean``. Return the kind of spread, and the dof."""
     if not isinstance(name, str) or not name:
         raise ValueError(f"An effect's name must be some text. Got {name!r}.")
-    given = [kind for kind, value in spreads.items() if value is not None]
-    if len(given) != 1:
+    given = [kind for kind, value in zip(sizes._fields, sizes) if value is not None]
+    is_asymmetric = given == ["minus", "plus"]
+    if not is_asymmetric and given not in (["std"], ["half_width"], ["cov"]):
         fault = (
-            "Give exactly one of std, half_width and cov; got "
+            "Give exactly one of std, half_width and cov, or both minus and plus; got "
             f"{' and '.join(given) or 'none'}. Each source of error is its own effect."
         )
+    elif is_asymmetric and dist is not None:
+        fault = "minus and plus fix the shape of the error, so leave out dist."
     elif not isinstance(relative, bool | np.bool_):
         fault = (
             f"relative must be True or False, with the fraction itself in {given[0]}. "
@@ -90,35 +108,20 @@ def check_effect(
             f"for an uncertainty that is known well. Got {dof!r}."
         )
     else:
-        return given[0], math.inf if dof is None else float(dof)
+        return given[-1], math.inf if dof is None else float(dof)
     raise ValueError(for_effect(fault, name))
 
 
-def _relation(shared: Any, table: Table) -> RowRelation:
-    if isinstance(shared, bool | np.bool_):
-        return ALL_ROWS if shared else INDEPENDENT
-    if _is_by_feature(shared, table):
-        raise ValueError(
-            "shared says which rows have the same error, not which features. Make one "
-            "Effect for the shared features, and one for the others. If these are "
-            "labels of rows, write them as 0, 1, ..."
-        )
-    labels, _ = read_groups(shared, table, "shared")
-    return ByLabel(labels) if labels.any() else ALL_ROWS
-
-
-def _is_by_feature(shared: Any, table: Table) -> bool:
-    """With as many rows as entries, these would pass for labels of rows."""
-    if isinstance(shared, np.ndarray) and shared.shape == table.shape[1:]:
-        shared = shared.tolist()
-    if (
-        not isinstance(shared, list | tuple | dict)
-        or not 0 < len(shared) <= table.shape[1]
-    ):
-        return False
-    if all(isinstance(each, bool | np.bool_) for each in shared):
-        return len(shared) == table.shape[1]
-    return all(isinstance(each, str) and each in (table.names or ()) for each in shared)
+def _check_shape_is_shareable(cause: Cause, relation: RowRelation) -> None:
+    if not relation.is_shared or isinstance(relation, ByLabel):
+        return
+    for marginal in cause.marginals:
+        if not marginal.is_normal:
+            raise ValueError(
+                f"Its error is {marginal.name}, but a correlation fixes how errors are "
+                "related only if they are normal. Give its std, with no dist, or share "
+                "it by label."
+            )
 
 
 def _fraction_of_means(cause: Cause, table: Table) -> Array:
@@ -143,7 +146,7 @@ def _check_size(std: Array, columns: Array, table: Table, what: str) -> None:
 
 
 def _along(
-    sensitivity: Any, table: Table, name: str, kind: str, spread: Any, dist: Any
+    sensitivity: Any, table: Table, name: str, kind: str, sizes: Sizes, dist: Any
 ) -> Cause:
     """Read the error sensitivity × one number."""
     if kind == "cov":
@@ -152,6 +155,7 @@ def _along(
         )
     if isinstance(dist, list | tuple | dict | np.ndarray) or is_series(dist):
         raise ValueError("With sensitivity, dist is one distribution, for one number.")
+    spread = getattr(sizes, kind)
     size = _one_number(spread, table, kind)
     if units := units_in(spread):
         sensitivity = times_unit(rows_first(sensitivity, table), units, kind)
@@ -162,6 +166,14 @@ def _along(
     marginal = default if dist is None else as_marginal(dist)
     if kind == "half_width" and len(columns):
         size = size / half_width_of(marginal, columns[0], table)
+    if kind == "plus":
+        if units_in(sizes.minus) != units:
+            raise ValueError("With sensitivity, give minus and plus in the same unit.")
+        minus, plus = np.broadcast_arrays(
+            _one_number(sizes.minus, table, "minus"), size
+        )
+        marginal = law_of(minus[:, 0], plus[:, 0])
+        size = two_slope_std(minus, plus)
     with np.errstate(over="ignore", invalid="ignore"):
         std = size * slopes[:, columns]
     if (missing := missing_means(table, columns)) is not None:
@@ -182,6 +194,8 @@ def _one_number(spread: Any, table: Table, kind: str) -> Array:
     size = as_floats(bare, kind)
     if size.shape not in ((), (1,), (n_rows,)):
         raise ValueError(f"{form} Its shape is {size.shape}.")
+    if kind == "minus":  # catalogues give it with either sign
+        size = np.abs(size)
     if (size < 0).any():
         raise ValueError(
             f"{kind} is {size[size < 0][0]:g}. It must not be negative; signs go in "

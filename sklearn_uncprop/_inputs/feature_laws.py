@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._marginals import NORMAL, Discrete, Marginal
+from .._marginals import NORMAL, Discrete, Marginal, TwoSlopes
 from .._marginals.discrete import Atoms
 from .._typing import Array
 from .cause import Cause
@@ -68,7 +68,9 @@ def feature_laws(
         is_joint = cause.is_one_number and np.count_nonzero(up | down) > 1
         for i in np.flatnonzero(up | down):
             law = cause.marginals[i]
-            if is_joint and not law.is_normal:
+            if isinstance(law, TwoSlopes):  # it has another law in each row
+                law = Compound(law.name)
+            elif is_joint and not law.is_normal:
                 law = Compound(f"joint {law.name}")
             elif down[i] and not _is_symmetric(law):
                 law = Compound(f"±{law.name}") if up[i] else _mirrored(law)

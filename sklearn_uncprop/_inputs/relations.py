@@ -6,18 +6,32 @@ each of the cause's axes. It is never formed whole unless it has to be.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._typing import Array, Rows
 from .axes import rows_of
 from .summation import CellSummation, HeldSummation, Summation, sums_by
 
+#: Where R has no structure, every pair of rows costs time.
+MAX_DENSE_ROWS = 10_000
 _ROWS_AT_ONCE = 512  # of R
 
 
+def require_few_rows(n_rows: float) -> None:
+    if n_rows > MAX_DENSE_ROWS:
+        raise ValueError(
+            f"This needs the correlation of every pair among {n_rows:,.0f} rows, and "
+            f"the limit is {MAX_DENSE_ROWS:,} rows. Ask about fewer rows at a time. "
+            "Totals have no limit if errors are shared by label, or decay along one "
+            "time."
+        )
+
+
 class RowRelation(ABC):
-    """A subclass must give its rows and R. It may replace the rest by faster ways."""
+    """One whose R has no structure to use derives from ``DenseRelation``."""
 
     #: Whether any two rows may have correlated errors.
     is_shared = True
@@ -52,26 +66,26 @@ class RowRelation(ABC):
         """Return keys, each (N,), for an order that lets ``summation`` hold little."""
         return []
 
+    def running_key(self) -> Array | None:
+        """Return a key, (N,), if ``summation`` needs a group's rows in its order."""
+        return None
+
     def summation(self, groups: Array) -> Summation:
         """Start on x' R x within each group, for an x that comes in blocks of rows."""
         return HeldSummation(groups, self.times)
 
+    def check_size(self, groups: Array, with_between: bool) -> None:
+        """Refuse before any work what ``times`` or ``add_between`` cannot afford."""
+        if with_between:
+            require_few_rows(len(groups))
+
+    @abstractmethod
     def draw(self, rng: np.random.Generator, n_rows: int, count: int) -> Array:
         """Return standard normal values, (N, count), whose rows correlate by R."""
-        rows = np.arange(n_rows)
-        eigenvalues, vectors = np.linalg.eigh(self.correlation(rows, rows))
-        root = vectors * np.sqrt(np.maximum(eigenvalues, 0))
-        return root @ rng.standard_normal((n_rows, count))
 
+    @abstractmethod
     def times(self, x: Array, groups: Array) -> Array:
         """Return R x for x, (N, p), as if rows of different groups were unrelated."""
-        product = np.empty(x.shape)
-        order = np.argsort(groups, kind="stable")
-        for members in np.split(order, 1 + np.flatnonzero(np.diff(groups[order]))):
-            for start in range(0, len(members), _ROWS_AT_ONCE):
-                rows = members[start : start + _ROWS_AT_ONCE]
-                product[rows] = self.correlation(rows, members) @ x[members]
-        return product
 
     def add_between(self, x: Array, groups: Array, between: Array) -> None:
         """Add Σ_J x_J(i) R(i, l) x_J(l), over the rows i and l of each two groups.
@@ -87,8 +101,58 @@ class RowRelation(ABC):
                 np.add.at(matrix, groups[rows], sums_by(groups, products.T).T)
 
 
+class DenseRelation(RowRelation):
+    """A subclass need only give its rows and blocks of R. The rest costs N²."""
+
+    def summation(self, groups: Array) -> Summation:
+        self.check_size(groups, with_between=False)
+        return super().summation(groups)
+
+    def check_size(self, groups: Array, with_between: bool) -> None:
+        sizes = [len(groups)] if with_between else np.bincount(groups)
+        require_few_rows(float(np.linalg.norm(sizes)))
+
+    def draw(self, rng: np.random.Generator, n_rows: int, count: int) -> Array:
+        if n_rows not in self._roots:
+            self._roots[n_rows] = self._root(n_rows)
+        root = self._roots[n_rows]
+        return root @ rng.standard_normal((root.shape[1], count))
+
+    def times(self, x: Array, groups: Array) -> Array:
+        self.check_size(groups, with_between=False)
+        product = np.empty(x.shape)
+        order = np.argsort(groups, kind="stable")
+        for members in np.split(order, 1 + np.flatnonzero(np.diff(groups[order]))):
+            for start in range(0, len(members), _ROWS_AT_ONCE):
+                rows = members[start : start + _ROWS_AT_ONCE]
+                product[rows] = self.correlation(rows, members) @ x[members]
+        return product
+
+    @cached_property
+    def _roots(self) -> dict[int, Array]:
+        return {}
+
+    def _root(self, n_rows: int) -> Array:
+        """Return F, (N, rank), with F F' = R. Pivoting lets R be singular."""
+        require_few_rows(n_rows)
+        rows = np.arange(n_rows)
+        lower, pivots, rank, _ = lapack.dpstrf(self.correlation(rows, rows), lower=1)
+        return np.tril(lower)[np.argsort(pivots), :rank]
+
+
 @dataclass(frozen=True)
-class _Product(RowRelation):
+class GivenMatrix(DenseRelation):
+    matrix: Array  # (N, N)
+
+    def __getitem__(self, rows: Rows) -> "GivenMatrix":
+        return GivenMatrix(self.matrix[rows][:, rows])
+
+    def correlation(self, rows: Array, others: Array) -> Array:
+        return self.matrix[np.ix_(rows, others)]
+
+
+@dataclass(frozen=True)
+class _Product(DenseRelation):
     factors: tuple[RowRelation, ...]
     powers: tuple[int, ...]
 
@@ -169,6 +233,9 @@ class ByLabel(RowRelation):
 
     def summation(self, groups: Array) -> Summation:
         return CellSummation(groups, self._cells(groups))
+
+    def check_size(self, groups: Array, with_between: bool) -> None:
+        pass
 
     def times(self, x: Array, groups: Array) -> Array:
         cells = self._cells(groups)

@@ -51,7 +51,7 @@ def read_spread(
             spread = half_widths_from_bounds(value, table)
         else:
             spread, _ = per_entry(value, table, for_effect(argument, name))
-        uncertain = _uncertain_columns(spread, table, argument)
+        uncertain = uncertain_columns(spread, table, argument)
         columns = uncertain.columns
         std = uncertain.values
     if len(columns) < len(marginals):
@@ -81,7 +81,7 @@ def missing_means(table: Table, columns: Array) -> Array | None:
     return None if present.all() else ~present
 
 
-def _uncertain_columns(spread: Array, table: Table, argument: str) -> _Spreads:
+def uncertain_columns(spread: Array, table: Table, argument: str) -> _Spreads:
     """Check spreads, (N or 1, m), and keep the columns that have any."""
     columns = spread.any(axis=0).nonzero()[0]
     if len(columns) < spread.shape[1]:
@@ -106,7 +106,7 @@ def _from_covariance(
 ) -> tuple[Array, GivenCovariance]:
     """Return the rows' standard deviations, (N or 1, c), and the matrices."""
     variances = matrix.diagonal(axis1=1, axis2=2).copy()
-    uncertain = _uncertain_columns(variances, table, "X_cov")
+    uncertain = uncertain_columns(variances, table, "X_cov")
     columns = uncertain.columns
     missing = uncertain.missing
     std = np.sqrt(uncertain.values)

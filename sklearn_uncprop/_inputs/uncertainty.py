@@ -91,6 +91,11 @@ class Uncertainty:
         return any(np.isfinite(cause.dof) for cause in self.causes)
 
     @property
+    def is_asymmetric(self) -> bool:
+        """Tell whether some error has minus and plus, and so a mean that is not 0."""
+        return self.is_compound and any(cause.asymmetries for cause in self.causes)
+
+    @property
     def may_correlate(self) -> bool:
         """Tell, at no cost, whether any cause may move features together."""
         return any(cause.may_correlate for cause in self.causes)

@@ -26,6 +26,8 @@ class Neighbourhood:
     in_double: Array  # (N,), whether a row's short floats are widened
     origin: Array  # (N, k), as centre, but in that precision
 
+    rows_interact = False
+
     @classmethod
     def of(
         cls,
@@ -129,14 +131,13 @@ class Neighbourhood:
     ) -> ValueError:
         where = f"row {self.inputs.numbers[row]} of X_mean"
         if or_others:
-            where += ", or for others of its total,"
+            where += ", or for other rows,"
         what = "give a prediction that is NaN or infinite"
         if reason is not None:
             what = f"are rejected by predict ({str(reason).splitlines()[0]})"
         return ValueError(
-            f"Some draws for {where} {what}. Choose a "
-            "bounded dist that stays where the model is defined, such as 'uniform' or "
-            "scipy.stats.truncnorm."
+            f"Some draws for {where} {what}. Say where the model is defined, as in "
+            "limits={'density': (0, None)}, or choose a bounded dist that stays there."
         )
 
     def _table(self, rows: Array, values: Array, in_double: bool) -> Data:

@@ -5,13 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from .._containers import applied, take_rows
-from .._errors import RowError, UnsupportedModelError
+from .._errors import RowError, UnsupportedModelError, unsupported
 from .._inputs import Inputs
 from .._readers import ExactModel, Probe
 from .._typing import Array
 from .model import Model
 from .neighbourhood import Neighbourhood
 from .row_behaviour import RowBehaviour, Trial, user_code_in
+from .whole_table import WholeTable
 
 
 class Survey:
@@ -66,24 +67,27 @@ class Survey:
         """Whether tables of displaced rows must keep the labels of those rows."""
         return self.behaviour is not RowBehaviour.APART
 
-    def require_rows_apart(self) -> None:
-        if self._trial and self.behaviour is RowBehaviour.INTERACTS:
-            raise ValueError(
+    @property
+    def rows_interact(self) -> bool:
+        return self.behaviour is RowBehaviour.INTERACTS
+
+    def _refuse_interacting_rows(self) -> None:
+        if self._trial and self.rows_interact:
+            raise unsupported(
                 f"The rows' predictions depend on each other, through "
                 f"{self._trial.culprit()}, as with a lag, a difference or a rolling "
-                "mean. Rows are propagated one by one, so compute such features "
-                "outside the model, and give their uncertainty."
+                "mean, so whole tables must be drawn"
             )
 
     def neighbourhood(self, inputs: Inputs) -> Neighbourhood:
         """Prepare to evaluate the model around these rows of the table."""
         _ = self._first_rows  # wrong columns are best explained by predict
-        self.require_rows_apart()
         calls = np.zeros(len(self.inputs), dtype=int)
         if self._trial:
             calls[self._trial.rows] = self._trial.calls
         rows = inputs.numbers
-        return Neighbourhood.of(
+        kind = WholeTable if self.rows_interact else Neighbourhood
+        return kind.of(
             self.model, inputs, self._centre[rows], calls[rows], self.keeps_index
         )
 
@@ -95,7 +99,7 @@ class Survey:
             try:
                 self._exact = self._read()
             except UnsupportedModelError as refusal:
-                self.require_rows_apart()  # or else the refusal's advice is no use
+                self._refuse_interacting_rows()  # which is the better reason
                 self._refusal = refusal
                 raise
         return self._exact
@@ -132,7 +136,7 @@ class Survey:
                 raise failure from None
         except (ValueError, LookupError) as error:
             failure = error
-            self.require_rows_apart()
+            self._refuse_interacting_rows()
         _ = self._first_rows  # wrong columns are best explained by predict
         raise failure
 

@@ -19,6 +19,7 @@ from .neighbourhood import Neighbourhood
 
 _NUMBERS = 2**22  # drawn at once
 _POINTS_PER_TASK = 2**16
+_TABLES_PER_TASK = 256
 
 
 @dataclass(frozen=True)
@@ -66,5 +67,15 @@ class Tables:
                 self.around[rows].changes, everyone, self.axes[rows], z[rows]
             )
 
+        if self.around.rows_interact:
+            return self._changes_of_whole_tables(z)
         parts = blocks(len(z), _POINTS_PER_TASK / z.shape[1])
         return np.concatenate(list(self.runner.quiet.run(task_for, parts)))
+
+    def _changes_of_whole_tables(self, z: Array) -> Array:
+        def task_for(tables: slice) -> partial[Array]:
+            everyone = np.arange(len(z))
+            return partial(self.around.changes, everyone, self.axes, z[:, tables])
+
+        parts = blocks(z.shape[1], _TABLES_PER_TASK)
+        return np.concatenate(list(self.runner.quiet.run(task_for, parts)), axis=2)

@@ -27,7 +27,7 @@ from .._typing import Array
 from .plain_moments import plain_moments
 from .plain_statistics import plain_statistic
 from .procedure import Settings
-from .sources import JointSource, RowSource, Source, TableSource
+from .sources import JointSource, RowSource, Source, TableSource, WholeTableSource
 
 _MAX_ROWS = 32  # that are drawn together
 _MAX_TOTALS = 256
@@ -59,9 +59,10 @@ class PlainOutcome(Outcome):
 
     def covariance(self) -> CovarianceEstimate:
         job = self.job
+        is_related = are_related(job.uncertainty, job.target.as_totals())
+        is_related |= job.survey.rows_interact
         source = JointSource(_table_source(job, with_dof=False))
         moments = self._checked(plain_moments(self._settings, False, source))
-        is_related = are_related(job.uncertainty, job.target.as_totals())
         between = positive_between_entries(source.covariance(), is_related)
         return CovarianceEstimate.of(moments, between)
 
@@ -84,10 +85,12 @@ class PlainOutcome(Outcome):
         everyone = np.arange(job.target.size)
         # The parts never depend on n_jobs.
         size = _MAX_TOTALS if job.is_of_totals else min(len(everyone) // 8, _MAX_ROWS)
+        if job.survey.rows_interact:
+            size = len(everyone)
         parts = [everyone[part] for part in blocks(len(everyone), size)]
 
         def task(entries: Array) -> Callable[[], E]:
-            if job.is_of_totals:
+            if job.is_of_totals or job.survey.rows_interact:
                 source: Source = _table_source(job.only(entries), with_dof)
             else:
                 source = self._row_source(entries, with_dof)
@@ -117,4 +120,5 @@ class PlainOutcome(Outcome):
 def _table_source(job: Job, with_dof: bool) -> TableSource:
     axes = (StudentAxes if with_dof else TableAxes).of(job.uncertainty)
     tables = Tables(job.around, axes, job.runner)
-    return TableSource(tables, job.target, job.seed.entropy)
+    kind = WholeTableSource if job.survey.rows_interact else TableSource
+    return kind(tables, job.target, job.seed.entropy)

@@ -13,6 +13,7 @@ from .._typing import Array
 from .procedure import Batch
 
 _BITS = 52
+_HELD = 2**27  # values
 
 
 class Source(ABC):
@@ -92,6 +93,24 @@ class TableSource(Source):
             tables = tables[target.rows_in(entries)]
             target = target.only(entries)
         return tables.of_target(target, [self.entropy, batch.number], batch.size)
+
+
+class WholeTableSource(TableSource):
+    """For rows that interact. Each table is drawn whole, and kept for other entries."""
+
+    def __init__(self, tables: Tables, target: Target, entropy: int) -> None:
+        super().__init__(tables, target, entropy)
+        self._held: dict[Batch, Array] = {}
+        self._room = _HELD
+
+    def draw(self, batch: Batch, entries: Array) -> Array:
+        changes = self._held.get(batch)
+        if changes is None:
+            changes = super().draw(batch, np.arange(len(self.centre)))
+            if changes.size <= self._room:
+                self._held[batch] = changes
+                self._room -= changes.size
+        return changes[entries]
 
 
 class JointSource(Source):

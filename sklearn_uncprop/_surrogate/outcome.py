@@ -16,7 +16,7 @@ from .._estimate import (
     ValueEstimate,
     merged,
 )
-from .._forms.pooling import pooling_order, with_fewest_axes
+from .._forms.pooling import check_size, pooling_order, with_fewest_axes
 from .._inputs import Lines, TableAxes
 from .._job import Job
 from .._model import Tables, numerical_slopes
@@ -24,6 +24,7 @@ from .._outcome import Outcome
 from .._statistics import Statistic, Widening
 from .._typing import Array
 from .basis import Basis
+from .joint_covariance import joint_covariance
 from .parts import Part, part_of, split_entries
 from .response import RowResponse
 from .row_polynomials import RowPolynomials, fit_polynomials
@@ -42,12 +43,14 @@ class FittedOutcome(Outcome):
     """It answers for every entry."""
 
     def moments(self) -> MomentEstimate:
-        if self.job.is_of_totals:
+        if self._is_pooled:
             return self._checked(total_moments(self._correction(with_between=False)))
         task = partial(_moments, self.job.with_cov)
         return self._checked(self._by_parts(self.job, lambda _: task))
 
     def covariance(self) -> CovarianceEstimate:
+        if self.job.survey.rows_interact:
+            return self._checked(self._by_parts(self.job, lambda _: _covariance))
         return self._checked(total_covariance(self._correction(with_between=True)))
 
     def statistic(self, statistic: Statistic, dof: Array | None) -> ValueEstimate:
@@ -61,7 +64,7 @@ class FittedOutcome(Outcome):
         if lines.n_groups < 2:
             return ShareEstimate.undivided(self.moments(), lines.n_groups)
         shares = self._by_parts(self.job, lambda _: partial(_shares, lines))
-        if self.job.is_of_totals:  # their variance is the one that moments() gives
+        if self._is_pooled:  # their variance is the one that moments() gives
             moments = total_moments(self._correction(with_between=False))
             errors = shares.share_error
             shares = ShareEstimate.of(
@@ -84,6 +87,11 @@ class FittedOutcome(Outcome):
         return Widening(dof, self._checked(median).value[:, :, 0])(values, g)
 
     @property
+    def _is_pooled(self) -> bool:
+        """Whether the entries are totals whose variances follow from their rows'."""
+        return self.job.is_of_totals and not self.job.survey.rows_interact
+
+    @property
     def _rtol(self) -> float:
         return self.job.rtol or _DEFAULT_RTOL
 
@@ -103,6 +111,7 @@ class FittedOutcome(Outcome):
     def _correction(self, with_between: bool) -> Correction:
         job = self.job
         totals = job.target.as_totals()
+        check_size(job.uncertainty, totals, with_between)
         uncertainty = with_fewest_axes(job.uncertainty, totals, with_between)
         job = replace(job, target=totals).described_by(uncertainty)
         if not with_between:
@@ -153,7 +162,22 @@ def _shares(lines: Lines, part: Part) -> ShareEstimate:
 
 
 def _slopes(part: Part) -> SlopeEstimate:
-    return numerical_slopes(part.around)
+    around = part.around
+    if not around.rows_interact:
+        return numerical_slopes(around)
+    # A prediction has a slope in every row's reading, and a budget has room for one.
+    n_rows = len(around)
+    return SlopeEstimate(
+        entries=np.arange(n_rows),
+        calls=np.zeros(n_rows, dtype=int),
+        shortfall=np.zeros(n_rows),
+        slope=np.full((n_rows, around.inputs.X.shape[1], around.n_outputs), np.nan),
+        is_affine=np.zeros(n_rows, dtype=bool),
+    )
+
+
+def _covariance(part: Part) -> CovarianceEstimate:
+    return joint_covariance(part.sampler(part.response()))
 
 
 def _polynomials(basis: Basis, axes: TableAxes, part: Part) -> RowPolynomials:

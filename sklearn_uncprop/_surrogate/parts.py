@@ -1,4 +1,7 @@
-"""The parts of a job that are sampled on their own: a block of rows, or one total."""
+"""The parts of a job that are sampled on their own: a block of rows, or one total.
+
+If rows interact, the whole job is one part.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -10,11 +13,12 @@ from .._inputs import Lines, TableAxes, with_equal_relations_merged
 from .._job import Job
 from .._memory import Memory
 from .._model import Neighbourhood
+from .._targets import Target
 from .._typing import Array
 from .doubling import Sampler
 from .response import Response, RowResponse
 from .sampled_shares import Grouped
-from .total_response import TotalResponse
+from .table_responses import InteractingResponse, TableResponse, TotalResponse
 
 _MAX_ROWS = 512
 _MAX_NUMBERS = 2**22  # in a block's factors
@@ -59,27 +63,42 @@ class _Rows(Part):
         return RowResponse(self.around, axes, self.memory), fractions
 
 
-@dataclass(frozen=True)
-class _Total(Part):
-    a: Array  # the weights of its rows
+class _OfTables(Part):
+    @abstractmethod
+    def _over(self, axes: TableAxes, groups: Array) -> TableResponse: ...
 
     def response(self) -> Response:
         axes = TableAxes.of(with_equal_relations_merged(self.around.inputs.uncertainty))
-        one_group = np.zeros(len(axes.marginals), dtype=np.intp)
-        return TotalResponse(self.around, axes, self.a, one_group)
+        return self._over(axes, np.zeros(len(axes.marginals), dtype=np.intp))
 
     def apart(self, lines: Lines) -> Grouped:
         split = lines.split(self.around.inputs.uncertainty)
         axes = TableAxes.of(split.uncertainty)
-        response = TotalResponse(
-            self.around, axes, self.a, split.members.argmax(axis=1)
-        )
+        response = self._over(axes, split.members.argmax(axis=1))
         return Grouped(response, np.eye(lines.n_groups, dtype=bool)[response.groups])
+
+
+@dataclass(frozen=True)
+class _Total(_OfTables):
+    a: Array  # the weights of its rows
+
+    def _over(self, axes: TableAxes, groups: Array) -> TableResponse:
+        return TotalResponse(self.around, axes, self.a, groups)
+
+
+@dataclass(frozen=True)
+class _Interacting(_OfTables):
+    target: Target
+
+    def _over(self, axes: TableAxes, groups: Array) -> TableResponse:
+        return InteractingResponse(self.around, axes, self.target, groups)
 
 
 def split_entries(job: Job) -> list[Array]:
     """Return the entries of each part. They never depend on ``n_jobs``."""
     entries = np.arange(job.target.size)
+    if job.survey.rows_interact:
+        return [entries]
     if job.is_of_totals:
         return list(entries[:, None])
     most = min(_MAX_ROWS, _MAX_NUMBERS / (1 + len(job.uncertainty.columns) ** 2))
@@ -88,6 +107,8 @@ def split_entries(job: Job) -> list[Array]:
 
 
 def part_of(job: Job, entries: Array, rtol: float) -> Part:
+    if job.survey.rows_interact:
+        return _Interacting(job.around, job.seed.entropy, rtol, job.memory, job.target)
     rows = job.target.rows_in(entries)
     around = job.around[rows]
     if not job.is_of_totals:

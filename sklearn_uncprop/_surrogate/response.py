@@ -53,7 +53,7 @@ class RowResponse(Response):
 
         if not self._memory.is_in_use:
             return evaluate(entries)
-        key = self._identity, _digest(z, np.asarray(may_fail))
+        key = self._identity, digest(z, np.asarray(may_fail))
         return self._memory.recalled(key, entries, evaluate)
 
     def outside_domain(self, entry: int) -> ValueError:
@@ -66,7 +66,7 @@ class RowResponse(Response):
         whole = [self._axes] if isinstance(self._axes, Axes) else self._axes.of_causes
         for axes in whole:
             arrays += [axes.std] if axes.factor is None else [axes.std, axes.factor]
-        return _digest(*arrays)
+        return digest(*arrays)
 
 
 class Derived(Response):
@@ -84,6 +84,21 @@ class Derived(Response):
 
     def outside_domain(self, entry: int) -> ValueError:
         return self.source.outside_domain(entry)
+
+
+class AsOneEntry(Derived):
+    """All entries as the outputs of one, whose covariance is then theirs."""
+
+    def __init__(self, source: Response) -> None:
+        super().__init__(source)
+        self.width = source.centre.size
+        self.centre = source.centre.reshape(1, -1)
+        self.resolution = source.resolution.reshape(1, -1)
+        self.moving = source.moving[:1]
+
+    def __call__(self, entries: Array, z: Array, may_fail: Array | bool) -> Array:
+        everyone = np.arange(len(self.source.centre))
+        return self.source(everyone, z, may_fail).reshape(1, self.width, -1)
 
 
 class WithModelNoise(Derived):
@@ -112,7 +127,7 @@ class WithSpareAxis(Derived):
         return self.source(entries, z[:, :-1], may_fail)
 
 
-def _digest(*arrays: Array) -> bytes:
+def digest(*arrays: Array) -> bytes:
     digest = hashlib.blake2b(digest_size=16)
     for array in arrays:
         digest.update(str(array.shape).encode())

@@ -1,16 +1,18 @@
-"""Rows that depend on each other are refused; a step that reads the index works."""
+"""Rows that depend on each other are drawn as whole tables; a step may read the index."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
-from propagators import AUTO, BOTH
-from questions import EVERY_QUESTION
+from propagators import AUTO, BOTH, MONTE_CARLO
+from scipy import stats
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from sklearn_uncprop import Effect
+from sklearn_uncprop import Effect, UncertaintyPropagator, UnsupportedModelError
 
 HOURS = pd.date_range("2024-03-01 05:00", periods=4, freq="h")
 X = pd.DataFrame({"x": [0.0, 10, 20, 30]}, index=HOURS)
@@ -61,57 +63,109 @@ def pipeline(function, table=X):
     return model
 
 
-def assert_refused(name, call):
-    with pytest.raises(ValueError, match="depend on each other") as caught:
-        call()
-    assert "rows" in str(caught.value)
-    assert name in str(caught.value)
+STEPS = [lagged, differenced, rolled, rolled_by_time, smoothed, accumulated, centred]
+EFFECTS = [Effect("noise", std=0.3), Effect("offset", std=0.4, shared=True)]
 
 
-@BOTH
+def covariance_of(step):
+    """Each of these steps is linear, so unit tables give its matrix."""
+    units = [pd.DataFrame({"x": unit}, index=HOURS) for unit in np.eye(4)]
+    matrix = np.hstack([np.asarray(step(unit)) for unit in units])
+    return matrix @ (0.3**2 * np.eye(4) + 0.4**2) @ matrix.T
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_the_exact_method_names_the_step(step):
+    model = UncertaintyPropagator(pipeline(step))
+    with pytest.raises(UnsupportedModelError, match="depend on each other") as caught:
+        model.predict_moments(X, X_std=0.1)
+    assert step.__name__ in str(caught.value)
+    assert 'method="auto"' in str(caught.value)
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_the_covariance_through_each_kind_of_step(step):
+    cov = AUTO(pipeline(step)).predict_covariance(X, effects=EFFECTS)
+    np.testing.assert_allclose(cov, covariance_of(step), atol=1e-9)
+
+
+class Running(BaseEstimator):
+    """The running sum of one column, or a function of that."""
+
+    def __init__(self, function=np.positive):
+        self.function = function
+
+    def __sklearn_is_fitted__(self):
+        return True
+
+    def fit(self, X, y):
+        return self
+
+    def predict(self, X):
+        return self.function(np.cumsum(np.asarray(X)[:, 0]))
+
+
 @pytest.mark.parametrize(
-    "step",
-    [lagged, differenced, rolled, rolled_by_time, smoothed, accumulated, centred],
+    ("propagator", "rtol"),
+    [(AUTO, 0.01), (partial(MONTE_CARLO, n_samples=2**15), 0.05)],
+    ids=["auto", "monte carlo"],
 )
-def test_each_kind_of_step_is_named(propagator, step):
-    model = propagator(pipeline(step))
-    assert_refused(step.__name__, lambda: model.predict_moments(X, X_std=0.1))
+def test_every_question_about_rows_and_totals(propagator, rtol):
+    rows = propagator(Running()).propagate(X.to_numpy(), effects=EFFECTS)
+    totals = rows.aggregate(by=[0, 1, 0, 1], how="sum")
+    for prediction, a in (rows, np.eye(4)), (totals, np.tile(np.eye(2), 2)):
+        cov = a @ covariance_of(accumulated) @ a.T
+        law = stats.norm(a @ [0, 10, 30, 60], np.sqrt(cov.diagonal()))
+        np.testing.assert_allclose(prediction.moments().var, law.var(), rtol=rtol)
+        np.testing.assert_allclose(prediction.covariance(), cov, rtol=rtol)
+        np.testing.assert_allclose(np.cov(prediction.sample(4000).T), cov, rtol=0.1)
+        gaps = prediction.interval().upper - law.ppf(0.975)
+        assert (np.abs(gaps) < rtol * law.std()).all()
+        probability = prediction.probability(upper=law.ppf(0.8)).value
+        np.testing.assert_allclose(probability, 0.8, atol=rtol * 0.4)
+
+
+def test_a_curved_function_of_a_running_sum():
+    result = AUTO(Running(np.exp)).predict_moments(np.zeros((4, 1)), X_std=0.1)
+    law = stats.lognorm(0.1 * np.sqrt([1, 2, 3, 4]))
+    np.testing.assert_allclose(result.var, law.var(), rtol=0.01)
+    assert (np.abs(result.mean - law.mean()) < 0.01 * law.std()).all()
 
 
 @BOTH
-@pytest.mark.parametrize("method", ["interval", "aggregate", "covariance"])
-def test_every_shorthand_refuses(propagator, method):
-    ask = getattr(propagator(pipeline(lagged)), f"predict_{method}")
-    assert_refused("lagged", lambda: ask(X, X_std=0.1))
+def test_an_exact_row_inherits_its_neighbours_error(propagator):
+    result = propagator(Running()).predict_moments([[1.0], [2]], X_std=[[0.5], [0]])
+    np.testing.assert_allclose(result.std, 0.5, rtol=0.05)
 
 
-@BOTH
-@EVERY_QUESTION
-def test_every_question_refuses(propagator, ask):
-    model = propagator(pipeline(lagged))
-    effects = [Effect("offset", std=0.1, shared=True)]
-    assert_refused("lagged", lambda: ask(model.propagate(X, effects=effects)))
+def test_a_budget_has_shares_and_no_sensitivities():
+    budget = AUTO(Running()).predict_budget(X.to_numpy(), effects=EFFECTS)
+    n = np.arange(1, 5)
+    of_noise = 0.09 * n / (0.09 * n + 0.16 * n**2)
+    np.testing.assert_allclose(budget.sobol_first[:, 0], of_noise, atol=0.01)
+    assert np.isnan(budget.sensitivity).all()
 
 
-def test_the_budget_refuses():
-    model = AUTO(pipeline(lagged))
-    assert_refused("lagged", lambda: model.predict_budget(X, X_std=0.1))
+def test_more_errors_than_axes_are_within_rtol_or_named():
+    n = np.arange(1, 1101)
+    model = AUTO(Running(), rtol=0.1)
+    result = model.predict_aggregate(np.zeros((len(n), 1)), X_std=1, how="sum")
+    np.testing.assert_allclose(result.var, np.sum(n**2), rtol=0.1)
 
 
-@BOTH
 @pytest.mark.parametrize("values", [[5.0], [5.0] * 4], ids=["one row", "equal rows"])
-def test_a_table_whose_means_hide_the_lag(propagator, values):
-    model = propagator(pipeline(lagged))
+def test_a_table_whose_means_hide_the_lag(values):
     table = pd.DataFrame({"x": values})
-    assert_refused("lagged", lambda: model.predict_aggregate(table, X_std=0.1))
+    result = AUTO(pipeline(lagged)).predict_aggregate(table, X_std=0.1, how="sum")
+    assert result.var[0] == pytest.approx(0.01 if len(values) == 1 else 0.06)
 
 
-@BOTH
-def test_a_class_among_innocent_steps(propagator):
+def test_a_class_among_innocent_steps():
     steps = FunctionTransformer(np.tanh), Lag(), StandardScaler(), LinearRegression()
     table = X.to_numpy() / 30
-    model = propagator(make_pipeline(*steps).fit(table, [0, 1, 3, 2]))
-    assert_refused("Lag", lambda: model.predict_moments(table, X_std=0.1))
+    model = UncertaintyPropagator(make_pipeline(*steps).fit(table, [0, 1, 3, 2]))
+    with pytest.raises(UnsupportedModelError, match="through .*Lag"):
+        model.predict_moments(table, X_std=0.1)
 
 
 def times_hour(table):

@@ -31,10 +31,7 @@ REFUSED_REGRESSORS = {
     *("KNeighborsRegressor", "RadiusNeighborsRegressor"),
     "MLPRegressor",  # exact for normal inputs, and these are uniform
 }
-REFUSED_BEFORE_AN_RBF = {
-    *("Nystroem", "PolynomialFeatures"),  # nonlinear themselves
-    "NeighborhoodComponentsAnalysis",  # stretches these errors over many length scales
-}
+REFUSED_BEFORE_AN_RBF = {"Nystroem", "PolynomialFeatures"}  # nonlinear themselves
 REFUSED_STEPS = {
     *(
         "AdditiveChi2Sampler",
@@ -100,6 +97,8 @@ def test_every_regressor_gets_a_number(kind):
 @walk("transformer")
 def test_every_transformer(kind, last):
     step = fit_somehow(build(kind))
+    if kind.__name__ == "NeighborhoodComponentsAnalysis":  # its scale is arbitrary
+        step.components_ /= np.linalg.norm(step.components_)
     regressor = last().fit(step.transform(POSITIVE_X), POSITIVE_Y)
     model = make_pipeline(step, regressor)
     refused = (

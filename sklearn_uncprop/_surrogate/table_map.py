@@ -1,7 +1,7 @@
-"""One total as a function of a few axes, however many errors its rows have.
+"""All errors of a table as functions of a few axes.
 
 An error that has few distinct values in the table gets an axis for each. The others are
-*hidden*: they are drawn at random, but for the direction in which the total changes to
+*hidden*: they are drawn at random, but for the direction in which a total changes to
 first order, which becomes an axis. For hidden errors g with the correlation R, and a
 direction B with B'RB = 1, the axis has the value t if g is replaced by
 
@@ -12,23 +12,16 @@ looks like noise on the function.
 """
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._forms.query import blocks
 from .._inputs import RowRelation, TableAxes, from_normal
 from .._marginals import NORMAL, Marginal
-from .._model import Neighbourhood, secant_slopes
 from .._typing import Array
-from .response import Response
 
-_MAX_VISIBLE = 24  # axes for distinct errors
 _MAX_DIRECTIONS = 4  # for several outputs
-_MAX_CALLS = 2**27
-_FEWEST_ALLOWED = 2**12  # points, however many rows there are
-_NUMBERS = 2**22
 
 
 @dataclass(frozen=True)
@@ -66,61 +59,46 @@ class _Hidden:
         table[:, :, self.axes] = from_normal(marginals, g)
 
 
-class TotalResponse(Response):
-    """It has one entry, Σ a_i f_i. No axis of it spans two groups of the table's."""
+class TableMap:
+    """None of its axes spans two groups of the table's axes."""
 
     def __init__(
-        self, around: Neighbourhood, axes: TableAxes, a: Array, groups: Array
+        self,
+        axes: TableAxes,
+        n_rows: int,
+        groups: Array,
+        max_visible: int,
+        slopes: Callable[[], Array],
     ) -> None:
-        self._rows = np.flatnonzero(around.inputs.is_uncertain & (a != 0))
-        self._around = around
-        self._axes = axes
-        self._a = a
-        self.width = around.width
-        self.centre = (a @ around.centre)[None]
-        self.resolution = (np.abs(a) @ around.resolution)[None]
-        self.moving = np.arange(min(len(self._rows), 1))
-        self.calls = max(len(self._rows), 1)
-        self.max_points = min(
-            Response.max_points, max(_FEWEST_ALLOWED, _MAX_CALLS // self.calls)
-        )
-        self.marginals = ()
-        #: The group of each of the response's axes.
+        """``slopes`` gives those of a total along the table's axes, (N, r, k)."""
+        self.marginals: tuple[Marginal, ...] = ()
+        #: The group of each of the map's axes.
         self.groups: list[int] = []
+        self._axes = axes
+        self._n_rows = n_rows
         self._sources: list[_Visible | _Hidden] = []
-        is_hidden = self._add_visible(groups)
+        is_hidden = self._add_visible(groups, max_visible)
         if is_hidden.any():
-            slopes = a[:, None, None] * axes.slopes(secant_slopes(around))
+            all_slopes = slopes()
             for group in np.unique(groups[is_hidden]):
                 hidden = np.flatnonzero(is_hidden & (groups == group))
-                self._add_hidden(hidden, slopes[:, hidden], group)
+                self._add_hidden(hidden, all_slopes[:, hidden], group)
 
-    def __call__(self, entries: Array, z: Array, may_fail: Array | bool) -> Array:
-        may_fail = np.broadcast_to(may_fail, len(z))
-        n_rows = len(self._around)
-        r = len(self._axes.marginals)
-        total = np.empty((1, self.width, len(z)))
-        for points in blocks(len(z), _NUMBERS / (n_rows * max(r, self.width))):
-            table = np.empty((n_rows, points.stop - points.start, r))
-            for source in self._sources:
-                source.fill(table, z[points])
-            changes = self._around.changes(
-                self._rows, self._axes, table[self._rows], may_fail[points]
-            )
-            total[0, :, points] = np.tensordot(self._a[self._rows], changes, 1)
-        return total
+    def __call__(self, z: Array) -> Array:
+        """Turn n points of the map's axes into the table's, (N, n, r)."""
+        table = np.empty((self._n_rows, len(z), len(self._axes.marginals)))
+        for source in self._sources:
+            source.fill(table, z)
+        return table
 
-    def outside_domain(self, entry: int) -> ValueError:
-        return self._around.outside_domain(self._rows[0], or_others=True)
-
-    def _add_visible(self, groups: Array) -> Array:
+    def _add_visible(self, groups: Array, max_visible: int) -> Array:
         """Take the axes with the fewest distinct values first. Mark those left over."""
         relations = self._axes.relations
-        distinct = [relation.distinct(len(self._around)) for relation in relations]
+        distinct = [relation.distinct(self._n_rows) for relation in relations]
         is_hidden = np.ones(len(relations), dtype=bool)
         for axis in np.argsort([len(firsts) for firsts, _ in distinct], kind="stable"):
             firsts, places = distinct[axis]
-            if len(firsts) > 1 and len(self.marginals) + len(firsts) > _MAX_VISIBLE:
+            if len(firsts) > 1 and len(self.marginals) + len(firsts) > max_visible:
                 break
             root = _root(relations[axis].correlation(firsts, firsts))
             span = self._more_axes(

@@ -1,0 +1,119 @@
+"""Responses for which a point is a whole table."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from .._forms.query import blocks
+from .._inputs import TableAxes
+from .._model import Neighbourhood, secant_slopes
+from .._targets import Target
+from .._typing import Array
+from .response import Response, digest
+from .table_map import TableMap
+
+_MAX_CALLS = 2**27
+_FEWEST_ALLOWED = 2**12  # points of a total, however many rows there are
+_MAX_TABLES = 2**15  # each of which is a call of predict
+_FEWEST_TABLES = 2**10
+_HELD = 2**26  # values
+_NUMBERS = 2**22
+
+
+class TableResponse(Response):
+    def __init__(
+        self, around: Neighbourhood, axes: TableAxes, to_table: TableMap
+    ) -> None:
+        self.width = around.width
+        self.marginals = to_table.marginals
+        #: The group of each axis.
+        self.groups = to_table.groups
+        self._around = around
+        self._axes = axes
+        self._to_table = to_table
+
+    def _evaluate(self, z: Array, may_fail: Array | bool) -> Array:
+        may_fail = np.broadcast_to(may_fail, len(z))
+        per_point = len(self._around) * max(len(self._axes.marginals), self.width)
+        each = [
+            self._changes(self._to_table(z[points]), may_fail[points])
+            for points in blocks(len(z), _NUMBERS / per_point)
+        ]
+        return np.concatenate(each, axis=2)
+
+    @abstractmethod
+    def _changes(self, tables: Array, may_fail: Array) -> Array:
+        """Evaluate all entries at tables, (N, n, r), as (entries, K, n)."""
+
+
+class TotalResponse(TableResponse):
+    """It has one entry, Σ a_i f_i."""
+
+    _MAX_VISIBLE = 24
+
+    def __init__(
+        self, around: Neighbourhood, axes: TableAxes, a: Array, groups: Array
+    ) -> None:
+        def slopes() -> Array:
+            return a[:, None, None] * axes.slopes(secant_slopes(around))
+
+        to_table = TableMap(axes, len(around), groups, self._MAX_VISIBLE, slopes)
+        super().__init__(around, axes, to_table)
+        self._rows = np.flatnonzero(around.inputs.is_uncertain & (a != 0))
+        self._a = a
+        self.centre = (a @ around.centre)[None]
+        self.resolution = (np.abs(a) @ around.resolution)[None]
+        self.moving = np.arange(min(len(self._rows), 1))
+        self.calls = max(len(self._rows), 1)
+        self.max_points = min(
+            Response.max_points, max(_FEWEST_ALLOWED, _MAX_CALLS // self.calls)
+        )
+
+    def __call__(self, entries: Array, z: Array, may_fail: Array | bool) -> Array:
+        return self._evaluate(z, may_fail)
+
+    def outside_domain(self, entry: int) -> ValueError:
+        return self._around.outside_domain(self._rows[0], or_others=True)
+
+    def _changes(self, tables: Array, may_fail: Array) -> Array:
+        rows = self._rows
+        changes = self._around.changes(rows, self._axes, tables[rows], may_fail)
+        return np.tensordot(self._a[rows], changes, 1)[None]
+
+
+class InteractingResponse(TableResponse):
+    """All entries of a target whose rows interact. One table serves them all."""
+
+    # No slopes are known, so it takes many axes to fit even a linear model.
+    _MAX_VISIBLE = 1024
+
+    def __init__(
+        self, around: Neighbourhood, axes: TableAxes, target: Target, groups: Array
+    ) -> None:
+        def no_slopes() -> Array:
+            return np.zeros((len(around), len(axes.marginals), 1))
+
+        to_table = TableMap(axes, len(around), groups, self._MAX_VISIBLE, no_slopes)
+        super().__init__(around, axes, to_table)
+        self._target = target
+        self._held: dict[bytes, Array] = {}
+        self.centre = target.sum(around.centre)
+        self.resolution = np.abs(target.sum(around.resolution))
+        self.moving = np.arange(target.size * around.inputs.is_uncertain.any())
+        affordable = _HELD // (target.size * self.width)
+        self.max_points = min(max(affordable, _FEWEST_TABLES), _MAX_TABLES)
+
+    def __call__(self, entries: Array, z: Array, may_fail: Array | bool) -> Array:
+        key = digest(z, np.asarray(may_fail))
+        if key not in self._held:
+            self._held[key] = self._evaluate(z, may_fail)
+        return self._held[key][entries]
+
+    def outside_domain(self, entry: int) -> ValueError:
+        row = self._target.rows_in(np.array([entry]))[0]
+        return self._around.outside_domain(row, or_others=True)
+
+    def _changes(self, tables: Array, may_fail: Array) -> Array:
+        everyone = np.arange(len(tables))
+        changes = self._around.changes(everyone, self._axes, tables, may_fail)
+        return self._target.sum(changes)
