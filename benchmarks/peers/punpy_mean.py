@@ -2,7 +2,8 @@
 
     python -m peers.punpy_mean CASE.npz
 
-The two parts are given as separate inputs, which spares punpy its N × N matrices.
+The two parts are given as separate inputs, which spares punpy its N × N matrices. A
+drift needs one.
 """
 
 import json
@@ -30,11 +31,18 @@ def mean_prediction(x0, x1, shift0, shift1):
 def run():
     np.random.seed(0)  # noqa: NPY002, as it draws from the global generator
     start, zeros = time.perf_counter(), np.zeros(len(case.X))
+    shared = case.shared
+    correlations = ["syst", "syst"]
+    if hasattr(case, "hours"):
+        shared = shared * [1, 0]
+        correlations[0] = np.exp(
+            -np.abs(case.hours[:, None] - case.hours) / case.length
+        )
     u = MCPropagation(PUNPY_DRAWS).propagate_standard(
         mean_prediction,
         [*case.X.T, zeros, zeros],
-        [*case.noise.T, zeros + case.shared[0], zeros + case.shared[1]],
-        ["rand", "rand", "syst", "syst"],
+        [*case.noise.T, zeros + shared[0], zeros + shared[1]],
+        ["rand", "rand", *correlations],
     )
     found.extend([time.perf_counter() - start, float(u) ** 2])
 

@@ -6,12 +6,15 @@ uncorrelated parts, it is a z + b |z|, with a = (plus + minus)/2, b = (plus − 
 """
 
 import numpy as np
+from scipy import stats
 
 from .._typing import Array
 from .catalogue import NORMAL
 from .marginal import Marginal
 
 _MEAN_OF_ABS = np.sqrt(2 / np.pi)  # E|z|
+_OF_ABS = Marginal("half normal", stats.halfnorm())
+_OF_ABS_BY_SQUARE = Marginal("chi", stats.chi(3))  # its density is z² times that one
 
 
 def two_slope_std(minus: Array, plus: Array) -> Array:
@@ -49,6 +52,17 @@ class TwoSlopes(Marginal):
         below, above = self.slopes(rows).T
         return (above - below) / 2 * _MEAN_OF_ABS
 
+    def polynomials(self, z: Array, order: int) -> Array:
+        """Evaluate orthonormal functions with a kink at 0: 1, z, |z|, z |z|, z², ...
+
+        They are polynomials in |z|, and z times such. Plain ones would converge slowly.
+        """
+        values = np.empty((order + 1, len(z)))
+        values[0::2] = _in_abs(_OF_ABS, z, order // 2)
+        if order:
+            values[1::2] = z * _in_abs(_OF_ABS_BY_SQUARE, z, (order - 1) // 2)
+        return values
+
     def cdf(self, z: Array) -> Array:
         return NORMAL.cdf(z)
 
@@ -57,3 +71,7 @@ class TwoSlopes(Marginal):
 
     def ppf(self, probability: Array) -> Array:
         return NORMAL.ppf(probability)
+
+
+def _in_abs(law: Marginal, z: Array, order: int) -> Array:
+    return law.polynomials((np.abs(z) - law.mean) / law.std, order)

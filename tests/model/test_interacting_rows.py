@@ -1,4 +1,4 @@
-"""Rows that depend on each other are drawn as whole tables; a step may read the index."""
+"""Rows that interact are drawn as whole tables; a step may read the index."""
 
 from functools import partial
 
@@ -164,7 +164,7 @@ def test_a_class_among_innocent_steps():
     steps = FunctionTransformer(np.tanh), Lag(), StandardScaler(), LinearRegression()
     table = X.to_numpy() / 30
     model = UncertaintyPropagator(make_pipeline(*steps).fit(table, [0, 1, 3, 2]))
-    with pytest.raises(UnsupportedModelError, match="through .*Lag"):
+    with pytest.raises(UnsupportedModelError, match=r"through .*Lag"):
         model.predict_moments(table, X_std=0.1)
 
 

@@ -52,7 +52,9 @@ def test_rows_out_of_reach_stay_exact():
     exact = UncertaintyPropagator(IDENTITY)
     assert exact.predict_aggregate([[50], [60]], **inputs).method == "exact"
     for ask in exact.predict_moments, exact.predict_aggregate, exact.predict_budget:
-        with pytest.raises(UnsupportedModelError, match="Row 1 .* reach of its limits"):
+        with pytest.raises(
+            UnsupportedModelError, match=r"Row 1 .* reach of its limits"
+        ):
             ask([[50], [99]], **inputs)
 
 

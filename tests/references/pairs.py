@@ -6,7 +6,7 @@ import numpy as np
 
 
 def pairwise_covariance(model, X, errors, count):
-    """Return (N, N), for normal errors, each (sizes (N or 1, m), correlation (N, N))."""
+    """Return (N, N). Each normal error is (sizes (N or 1, m), correlation (N, N))."""
     n_rows, m = X.shape
     nodes, weights = np.polynomial.hermite_e.hermegauss(count)
     z = np.array(list(itertools.product(nodes, repeat=2 * m)))
