@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._estimate import SlopeEstimate
+from .._estimate import ShareEstimate, SlopeEstimate
 from .._first_order import first_order
 from .._inputs import Lines
 from .._readers import marked_entries
@@ -46,6 +46,15 @@ class _Shown:
         return picked
 
 
+@dataclass(frozen=True)
+class _VarianceParts:
+    """These add up to the variance. They are NaN where a slope is missing."""
+
+    contribution: Array  # (entries, S, k), each line's first-order variance
+    correlation: Array  # (entries, k), the first-order covariances between lines
+    nonlinearity: Array  # (entries, k), what the first order misses
+
+
 def budget_of(request: Request, by: str) -> Budget:
     if by not in ("input", "effect"):
         raise ValueError(f"by must be 'input' or 'effect'. Got {by!r}.")
@@ -60,56 +69,94 @@ def budget_of(request: Request, by: str) -> Budget:
     means, is_measured = _measurements(request)
     slopes = _slopes(request, is_measured)
     shares = request.inquiry.ask(lambda outcome: outcome.shares(lines))
-    law = first_order(lines, uncertainty, target, slopes.slope[:, uncertainty.columns])
-    if by_effect:  # an effect's correlations are all within it
-        contribution = shown.summed(law.contribution + law.cross)
-        correlation = np.zeros(shares.var.shape)
-    else:
-        contribution = shown.summed(law.contribution)
-        correlation = law.cross.sum(axis=1)
-    nonlinearity = shares.var - contribution.sum(axis=1) - correlation
-    nonlinearity[target.count(~slopes.is_affine) == 0] = 0
-    correlation[np.isnan(nonlinearity)] = np.nan
+    parts = _variance_parts(request, lines, shown, slopes, shares.var, by_effect)
+    has_indices = _has_sobol_indices(lines, shares, by_effect)
 
-    std = shown.copied(np.abs(lines.std(uncertainty)))
-    std[:, shown.feature < 0] = np.nan
-    std = np.broadcast_to(std, (len(means), len(shown.feature))).copy()
-    can_split = by_effect or lines.n_groups > 1 or len(lines.group) < 2
-    has_shares = can_split and not np.isnan(shares.first).any()
     calls = shares.calls + target.count(slopes.calls)
-    has_errors = calls.any() or request.has_many_effects()
+    is_sampled = calls.any()
+    # With many effects, even an exact budget states its errors, as zeros.
+    always_states_errors = request.has_many_effects()
+    states_errors = is_sampled or always_states_errors
+    states_sobol_error = shares.share_error.any() or always_states_errors
     shaped = request.shaped
 
-    def index(by_group: Array) -> Array | None:
+    def sobol_index(by_group: Array) -> Array | None:
         by_line = by_group.clip(0, 1)[:, lines.group]
-        return shaped(shown.copied(by_line)) if has_shares else None
+        return shaped(shown.copied(by_line)) if has_indices else None
 
     return Budget(
         feature_names=shown.feature_names,
         effect_names=shown.effect_names,
         distribution=shown.distribution,
         estimate=target.common(shown.of_features(means)),
-        standard_uncertainty=target.common(std),
+        standard_uncertainty=target.common(_std(request, lines, shown)),
         sensitivity=shaped(target.common(shown.of_features(slopes.slope), _SAME_SLOPE)),
-        contribution=shaped(contribution),
-        sobol_first=index(shares.first),
-        sobol_total=index(shares.total),
-        correlation=shaped(correlation),
-        nonlinearity=shaped(nonlinearity),
+        contribution=shaped(parts.contribution),
+        sobol_first=sobol_index(shares.first),
+        sobol_total=sobol_index(shares.total),
+        correlation=shaped(parts.correlation),
+        nonlinearity=shaped(parts.nonlinearity),
         mean=shaped(shares.mean),
         var=shaped(shares.var),
         groups=_correlated_groups(lines, shown),
-        method="monte carlo" if calls.any() else "exact",
-        mean_error=shaped(shares.mean_error) if has_errors else None,
-        var_error=shaped(shares.var_error) if has_errors else None,
-        n_samples=calls if has_errors else None,
-        sobol_error=shaped(shares.share_error)
-        if shares.share_error.any() or request.has_many_effects()
-        else None,
+        method="monte carlo" if is_sampled else "exact",
+        mean_error=shaped(shares.mean_error) if states_errors else None,
+        var_error=shaped(shares.var_error) if states_errors else None,
+        n_samples=calls if states_errors else None,
+        sobol_error=shaped(shares.share_error) if states_sobol_error else None,
         _index=request.index,
         _outputs=request.outputs,
         _by_effect=by_effect,
     )
+
+
+def _variance_parts(
+    request: Request,
+    lines: Lines,
+    shown: _Shown,
+    slopes: SlopeEstimate,
+    var: Array,
+    by_effect: bool,
+) -> _VarianceParts:
+    """Split ``var``, (entries, k), by the GUM's first-order law."""
+    target = request.job.target
+    uncertainty = request.job.uncertainty
+    law = first_order(lines, uncertainty, target, slopes.slope[:, uncertainty.columns])
+    # For a row, line i has (c_i u_i)², and Σ_{j≠i} c_i u_i r_ij c_j u_j.
+    line_variances = law.contribution  # (entries, L, k)
+    covariances_with_others = law.cross  # (entries, L, k)
+    if by_effect:  # an effect's correlations are all within it
+        contribution = shown.summed(line_variances + covariances_with_others)
+        correlation = np.zeros(var.shape)
+    else:
+        contribution = shown.summed(line_variances)
+        correlation = covariances_with_others.sum(axis=1)
+
+    nonlinearity = var - contribution.sum(axis=1) - correlation
+    n_curved_rows = target.count(~slopes.is_affine)  # (entries,)
+    all_rows_are_affine = n_curved_rows == 0
+    nonlinearity[all_rows_are_affine] = 0  # the difference is only rounding
+    lacks_a_slope = np.isnan(nonlinearity)
+    correlation[lacks_a_slope] = np.nan
+    return _VarianceParts(contribution, correlation, nonlinearity)
+
+
+def _has_sobol_indices(lines: Lines, shares: ShareEstimate, by_effect: bool) -> bool:
+    """Tell whether they are known, and say something about the lines shown."""
+    if np.isnan(shares.first).any():
+        return False
+    if by_effect:  # each shown line is a whole group, with an index of its own
+        return True
+    # Inputs that are all correlated would each show their group's index, which is 1.
+    are_all_correlated = len(lines.group) > 1 and lines.n_groups == 1
+    return not are_all_correlated
+
+
+def _std(request: Request, lines: Lines, shown: _Shown) -> Array:
+    """Return the standard uncertainties, (N, S); NaN for a line on several features."""
+    std = shown.copied(np.abs(lines.std(request.job.uncertainty)))
+    std[:, shown.feature < 0] = np.nan
+    return np.broadcast_to(std, (request.table.shape[0], len(shown.feature))).copy()
 
 
 def _slopes(request: Request, is_measured: Array) -> SlopeEstimate:

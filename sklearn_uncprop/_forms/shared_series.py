@@ -1,6 +1,6 @@
 """Each row's series along the axes that it may share with other rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +12,11 @@ from . import affine, monomials, rbf
 from .form import Form, dense
 from .polynomial import PolynomialPart, check_size
 from .query import FormMoments, blocks
+from .rbf.placed import PlacedExpansion
 
 _BLOCK = 2**20  # coefficients held at once
+#: A polynomial sizes its blocks for 2**18 numbers. So many of them fill one of ours.
+_POLYNOMIAL_BLOCKS = 4
 
 
 @dataclass(frozen=True)
@@ -62,14 +65,20 @@ def _affine(slope: Array, uncertainty: Uncertainty, n_rows: int) -> tuple[Array,
             own += affine.due_to(cause, slope[places])
         elif len(places):  # only the covariance matters, so any shape may correlate
             axes = replace(cause, marginals=(NORMAL,) * len(places)).axes
-            moves = axes.through(slope[places])
-            parts.append(np.broadcast_to(moves, (n_rows, *moves.shape[1:])))
+            per_axis = axes.through(slope[places])  # (N or 1, axes, k)
+            parts.append(np.broadcast_to(per_axis, (n_rows, *per_axis.shape[1:])))
     return np.concatenate(parts, axis=1).transpose(0, 2, 1), own
 
 
 def _nonlinear(
     form: Form, uncertainty: Uncertainty, moments: FormMoments, accuracy: float
 ) -> Iterator[tuple[slice, RowSeries]]:
+    """Add the series of a form's polynomial and of its RBF expansions.
+
+    The polynomial's is exact. The expansions' is cut at one degree, and its terms may
+    be integrated by a rule. Those two errors lie in different terms, so their squared
+    norms add. Each is allowed ``accuracy`` times the rows' mean variance.
+    """
     for term in form.terms:
         term.check_shareable()
     polynomial = PolynomialPart.of(form)
@@ -90,7 +99,7 @@ def _nonlinear(
 
     n_terms = monomials.count(int(shared.sum()), degree)
     at_once = _BLOCK / (k * n_terms + len(shared) * len(uncertainty.columns))
-    at_once = min(at_once, 4 * polynomial.rows_per_block(len(shared)))
+    at_once = min(at_once, _POLYNOMIAL_BLOCKS * polynomial.rows_per_block(len(shared)))
     for rows in blocks(n_rows, at_once):
         block = uncertainty[rows]
         c = np.zeros((rows.stop - rows.start, k, n_terms))
@@ -98,13 +107,33 @@ def _nonlinear(
             kept, places = _shared_places(shared, polynomial.degree, degree)
             in_all_axes, _ = polynomial.coefficients(block.by_cause, rows)
             c[:, :, places] = in_all_axes[:, :, kept]
-        dropped = beyond_degree
-        for placed in expansions:
-            series, error = rbf.series_along(placed[rows], block, degree, allowed)
-            c += series
-            dropped = dropped + error
-        moves = block.by_cause.factor.any(axis=1)  # (N or 1, r)
-        yield rows, _row_series(moments[rows], c[:, :, 1:], dropped, moves, shared)
+        integration_error = _add_expansions(
+            c, [placed[rows] for placed in expansions], block, degree, allowed
+        )
+        dropped = beyond_degree + integration_error
+        is_active = block.by_cause.factor.any(axis=1)  # (N or 1, r)
+        yield rows, _row_series(moments[rows], c[:, :, 1:], dropped, is_active, shared)
+
+
+def _add_expansions(
+    c: Array,
+    expansions: Sequence[PlacedExpansion],
+    uncertainty: Uncertainty,
+    degree: int,
+    allowed: Array,
+) -> Array:
+    """Add their series to c. Return a bound on the squared norm of the error, (k,).
+
+    The errors of n expansions may all point one way, so it is their norms that add:
+    the bound is (Σ √e)², and each e may be ``allowed`` / n².
+    """
+    error_norm = np.zeros(allowed.shape)
+    for placed in expansions:
+        each_allowed = allowed / len(expansions) ** 2
+        series, error = rbf.series_along(placed, uncertainty, degree, each_allowed)
+        c += series
+        error_norm += np.sqrt(error)
+    return error_norm**2
 
 
 def _shared_places(
@@ -118,12 +147,12 @@ def _shared_places(
 
 
 def _row_series(
-    moments: FormMoments, c: Array, dropped: Array, moves: Array, shared: Array
+    moments: FormMoments, c: Array, dropped: Array, is_active: Array, shared: Array
 ) -> RowSeries:
-    """Add the rest of the moments. ``moves`` marks each row's axes, (N or 1, r)."""
-    has_shared = moves[:, shared].any(axis=1, keepdims=True)
+    """Add the rest of the moments. ``is_active``, (N or 1, r), marks a row's axes."""
+    has_shared = is_active[:, shared].any(axis=1, keepdims=True)
     dropped = dropped * has_shared + np.zeros(c.shape[:2])
     # If a row has no error of its own, the difference is all truncation.
-    has_own = moves[:, ~shared].any(axis=1, keepdims=True)
+    has_own = is_active[:, ~shared].any(axis=1, keepdims=True)
     own = (moments.second - c @ c.transpose(0, 2, 1)) * has_own[:, :, None]
     return RowSeries(moments.mean, c, own, moments.error * has_own, dropped)

@@ -4,6 +4,11 @@ Each feature is moved by steps of several lengths, and the one with the least er
 taken. That error has two parts. Higher differences show a step that is too long for the
 curvature, or spans a kink. The model's rounding, over the step, shows one that is too
 short: in float32 a short step may move nothing at all.
+
+Steps longer than a standard deviation help against rounding, but would also hide a
+jump, a kink or a bend near the mean. They count only where the shorter ones show none.
+
+Arrays are of N rows, u uncertain features and k outputs.
 """
 
 from dataclasses import dataclass
@@ -19,10 +24,17 @@ from .neighbourhood import Neighbourhood, single_precision_step
 #: In standard deviations. The long ones are for where rounding spoils the others.
 _STEPS = np.array([2.0**-4, 2.0**-8, 2.0**-13])
 _LONG_STEPS = np.array([2.0**8, 2.0**4, 1.0])
+_SECANT = np.array([-1, 1])
 _STENCIL = np.array([-2, -1, 1, 2])
 _SLOPE = np.array([1, -8, 8, -1]) / 12
 _HIGHER = np.array([[-1, 2, -2, 1], [1, -4, -4, 1]]) / 4  # differences of order 3 and 4
 _ALLOWED = 1e-3  # the error, relative to the slope
+#: Rounding to multiples of q gives higher differences of at most this times q.
+_ROUGHEST = 11 / 4
+#: One that is not zero is at least q / 2, so others are less than this times as large.
+_BEYOND_ROUNDING = 8
+#: A gap in ``has_break`` that is not zero is at least q / 32, 1 / 88 of the roughest.
+_BREAK = 100
 
 
 @dataclass(frozen=True)
@@ -32,14 +44,15 @@ class _Slopes:
     value: Array  # (N, u, k)
     error: Array  # (N, u, k)
 
-    def is_known(self, std: Array) -> Array:
-        """``std``, (N, k), is that of the prediction."""
-        return self.error <= _ALLOWED * (np.abs(self.value) + std[:, None] / 100)
+    def is_known(self, output_std: Array) -> Array:
+        """``output_std`` is (N, k). A slope under 1% of it may be less accurate."""
+        negligible = output_std[:, None] / 100
+        return self.error <= _ALLOWED * (np.abs(self.value) + negligible)
 
 
 @dataclass(frozen=True)
 class _Differences:
-    steps: Array
+    steps: Array  # from the longest to the shortest
     changes: Array  # (N, u, steps, stencil, k), NaN outside the model's domain
 
     @classmethod
@@ -47,6 +60,13 @@ class _Differences:
         changes = _moved(around, rows, np.outer(steps, _STENCIL).ravel())
         n_rows, u, _, k = changes.shape
         return cls(steps, changes.reshape(n_rows, u, len(steps), len(_STENCIL), k))
+
+    def __getitem__(self, rows: Array) -> "_Differences":
+        return _Differences(self.steps, self.changes[rows])
+
+    def followed_by(self, shorter: "_Differences") -> "_Differences":
+        changes = np.concatenate([self.changes, shorter.changes], axis=2)
+        return _Differences(np.r_[self.steps, shorter.steps], changes)
 
     @property
     def higher(self) -> Array:
@@ -66,11 +86,37 @@ class _Differences:
         by_output = np.moveaxis(self.changes, 4, 1).reshape(*origin.shape, -1)
         return np.maximum(seen, single_precision_step(origin, by_output))
 
-    def slopes(self, rounding: Array) -> _Slopes:
+    def has_break(self) -> Array:
+        """Mark a jump or a kink at the mean, (N, u, k).
+
+        Rounding is rough everywhere. A break is rough only across the mean: on each
+        side, the two shortest steps agree on the slope. If both sides are flat, it
+        cannot be told from one step of rounding, and is not marked.
+        """
+        # The change from one step out to two steps out, (N, u, steps, sides, k).
+        outward = self.changes[:, :, :, [0, 3]] - self.changes[:, :, :, [1, 2]]
+        expected = outward[:, :, -2] * (self.steps[-1] / self.steps[-2])
+        gap = np.abs(outward[:, :, -1] - expected).max(axis=2)
+        return expected.any(axis=2) & (self.higher[:, :, -1] > _BREAK * gap)
+
+    def shape_errors(self, rounding: Array) -> Array:
+        """Return the slopes' errors that rounding cannot explain, (N, u, steps, k)."""
+        # ``rounding`` may be too small by chance, but no change is less than q.
+        sizes = np.abs(self.changes)
+        least_change = sizes.min(axis=(2, 3), initial=np.inf, where=sizes > 0)
+        explained = np.maximum(
+            _BEYOND_ROUNDING * rounding[:, None], _ROUGHEST * least_change
+        )
+        excess = np.nan_to_num(self.higher) - explained[:, :, None]
+        return np.maximum(excess, 0) / self.steps[:, None]
+
+    def slopes(self, rounding: Array, least_errors: Array | float = 0) -> _Slopes:
+        """Take the best step, but none that claims less than its ``least_errors``."""
         steps = self.steps[:, None]
         errors = np.nan_to_num(self.higher + rounding[:, None, None], nan=np.inf)
         # A step that moves nothing at all has found a plateau, and not a slope of zero.
         errors = np.where(self.moves[:, None], errors / steps, np.inf)
+        errors[errors < least_errors] = np.inf
         best = errors.argmin(axis=2)[:, :, None]
         value = np.take_along_axis(_SLOPE @ self.changes / steps, best, axis=2)
         return _Slopes(value[:, :, 0], errors.min(axis=2))
@@ -82,7 +128,7 @@ def numerical_slopes(around: Neighbourhood) -> SlopeEstimate:
 
 
 def usable_slopes(around: Neighbourhood) -> Array:
-    """Return (N, u, k). Without a derivative, take the change over ± u (GUM 5.1.4)."""
+    """Return (N, u, k). Without a derivative, take the secant (GUM 5.1.4)."""
     secants = _secants(around)
     fine = _differentiated(around, secants).slope[:, around.inputs.uncertainty.columns]
     std = around.inputs.uncertainty.std[:, :, None]
@@ -96,9 +142,9 @@ def secant_slopes(around: Neighbourhood) -> Array:
 
 
 def _secants(around: Neighbourhood) -> Array:
-    """Return half the change over ± u, (N, u, k)."""
+    """Return half the change over ± one standard deviation, (N, u, k)."""
     rows = np.flatnonzero(around.inputs.is_uncertain)
-    changes = _moved(around, rows, np.array([-1, 1]))
+    changes = _moved(around, rows, _SECANT)
     secants = np.zeros((len(around), changes.shape[1], around.n_outputs))
     secants[rows] = np.nan_to_num(changes[:, :, 1] - changes[:, :, 0]) / 2
     return secants
@@ -106,31 +152,21 @@ def _secants(around: Neighbourhood) -> Array:
 
 def _differentiated(around: Neighbourhood, secants: Array) -> SlopeEstimate:
     uncertainty = around.inputs.uncertainty
-    u = len(uncertainty.columns)
     slope = np.full((*around.inputs.X.shape, around.n_outputs), np.nan)
     calls = np.zeros(len(around), dtype=int)
     rows = np.flatnonzero(around.inputs.is_uncertain)
     if rows.size:
-        spread = np.linalg.norm(secants[rows], axis=1)
-        short = _Differences.of(around, rows, _STEPS)
-        rounding = short.rounding(around.origin[rows])
-        slopes = short.slopes(rounding)
-        calls[rows] = u * (2 + _STEPS.size * _STENCIL.size)
+        output_std = np.linalg.norm(secants[rows], axis=1)  # (N, k), roughly
+        slopes, n_steps = _best_slopes(around, rows, output_std)
+        calls_per_feature = _SECANT.size + n_steps * _STENCIL.size
+        calls[rows] = len(uncertainty.columns) * calls_per_feature
 
-        is_rounded = ~slopes.is_known(spread) & (rounding > 0)[:, None]
-        again = np.flatnonzero(is_rounded.any(axis=(1, 2)))
-        if again.size:
-            long = _Differences.of(around, rows[again], _LONG_STEPS)
-            rival = long.slopes(rounding[again])
-            is_better = rival.error < slopes.error[again]
-            slopes.value[again] = np.where(is_better, rival.value, slopes.value[again])
-            slopes.error[again] = np.minimum(rival.error, slopes.error[again])
-            calls[rows[again]] += u * _LONG_STEPS.size * _STENCIL.size
-
-        std = rows_of(uncertainty.std, rows)[:, :, None]
-        is_exact = std == 0
-        is_smooth = (slopes.is_known(spread) | is_exact).all(axis=1, keepdims=True)
-        per_unit = slopes.value / np.where(is_exact, np.nan, std)
+        input_std = rows_of(uncertainty.std, rows)[:, :, None]
+        is_exact = input_std == 0
+        per_unit = slopes.value / np.where(is_exact, np.nan, input_std)
+        # The first-order law needs all of an output's slopes. If one feature is rough,
+        # the output has no gradient, and the other slopes may hold on their axes alone.
+        is_smooth = (slopes.is_known(output_std) | is_exact).all(axis=1, keepdims=True)
         slope[np.ix_(rows, uncertainty.columns)] = np.where(is_smooth, per_unit, np.nan)
     return SlopeEstimate(
         entries=np.arange(len(around)),
@@ -139,6 +175,43 @@ def _differentiated(around: Neighbourhood, secants: Array) -> SlopeEstimate:
         slope=slope,
         is_affine=np.zeros(len(around), dtype=bool),
     )
+
+
+def _best_slopes(
+    around: Neighbourhood, rows: Array, output_std: Array
+) -> tuple[_Slopes, Array]:
+    """Try the short steps, and the long ones if need be. Count each row's steps too."""
+    short = _Differences.of(around, rows, _STEPS)
+    rounding = short.rounding(around.origin[rows])
+    slopes = short.slopes(rounding)
+    n_steps = np.full(len(rows), _STEPS.size)
+
+    may_be_rounding = (rounding > 0)[:, None] & ~short.has_break()  # (N, u, k)
+    needs_long_steps = may_be_rounding & ~slopes.is_known(output_std)
+    again = np.flatnonzero(needs_long_steps.any(axis=(1, 2)))
+    if again.size:
+        rival = _long_slopes(around, rows[again], short[again], rounding[again])
+        is_better = may_be_rounding[again] & (rival.error < slopes.error[again])
+        slopes.value[again] = np.where(is_better, rival.value, slopes.value[again])
+        slopes.error[again] = np.where(is_better, rival.error, slopes.error[again])
+        n_steps[again] += _LONG_STEPS.size
+    return slopes, n_steps
+
+
+def _long_slopes(
+    around: Neighbourhood, rows: Array, short: _Differences, rounding: Array
+) -> _Slopes:
+    """Take the best of the long steps that have passed over nothing.
+
+    On a smooth curve, the error due to its shape grows with the step. A step that
+    claims less than a shorter one has shown sees only the trend far from the mean.
+    """
+    long = _Differences.of(around, rows, _LONG_STEPS)
+    shape_errors = long.followed_by(short).shape_errors(rounding)
+    shown_by_shorter = [
+        shape_errors[:, :, step + 1 :].max(axis=2) for step in range(_LONG_STEPS.size)
+    ]
+    return long.slopes(rounding, np.stack(shown_by_shorter, axis=2))
 
 
 def _moved(around: Neighbourhood, rows: Array, moves: Array) -> Array:

@@ -105,7 +105,7 @@ class Limits(Statistic):
 
 @dataclass(frozen=True)
 class ShortestLimits(Limits):
-    """Its features are the lower, and then the upper limits of all candidates."""
+    """Its summaries are the lower, and then the upper limits of all candidates."""
 
     convergence = 1 / 3
 
@@ -121,11 +121,11 @@ class ShortestLimits(Limits):
         count = ordered.shape[2]
         return np.argmin(ordered[:, :, span:] - ordered[:, :, : count - span], axis=2)
 
-    def finished(self, features: Approximation) -> Approximation:
+    def finished(self, summaries: Approximation) -> Approximation:
         """Take the shortest, and see how far the errors could move the choice."""
-        shape = *features.value.shape[:2], 2, len(_CANDIDATES)
-        limits = features.value.reshape(shape)
-        errors = features.error.reshape(shape)
+        shape = *summaries.value.shape[:2], 2, len(_CANDIDATES)
+        limits = summaries.value.reshape(shape)
+        errors = summaries.error.reshape(shape)
         lengths = limits[:, :, 1] - limits[:, :, 0]
         place = _place_of_least(lengths)
         value, cubic_term = _interpolated(limits, place)

@@ -22,8 +22,9 @@ class Unseen:
 class Statistic(ABC):
     """q numbers for each entry and output.
 
-    Sampling works on the changes from a centre. It first finds *features* that may be
-    added and subtracted, which for most statistics are the q numbers themselves.
+    Sampling works on the changes from a centre. It first finds *summaries*: numbers,
+    such as quantiles, that a control variate can correct by adding and subtracting.
+    For most statistics they are the q numbers; ``finished`` turns them into those.
     """
 
     #: The probability of the tails that a sample must reach into.
@@ -51,7 +52,7 @@ class Statistic(ABC):
 
     @abstractmethod
     def of_student(self, centre: Array, scale: Array, dof: Array) -> Array:
-        """Return the features of centre + scale · t, which is normal for dof = ∞."""
+        """Return the summaries of centre + scale · t, which is normal for dof = ∞."""
 
     def exactly(self, centre: Array, scale: Array, dof: Array) -> Array:
         """Return the statistic itself for that law, (N, k, q)."""
@@ -65,7 +66,7 @@ class Statistic(ABC):
     def of_points(
         self, f: Array, control: Array | None, weights: Array
     ) -> Approximation:
-        """Return the features of f, (N, k, n), less those of any control variate."""
+        """Return the summaries of f, (N, k, n), less those of any control variate."""
 
     def of_smooth_points(
         self, f: Array, control: Array, weights: Array
@@ -73,8 +74,8 @@ class Statistic(ABC):
         """Do the same, knowing that neither has atoms."""
         return self.of_points(f, control, weights)
 
-    def finished(self, features: Approximation) -> Approximation:
-        return features
+    def finished(self, summaries: Approximation) -> Approximation:
+        return summaries
 
     @abstractmethod
     def unit(self, value: Array, std: Array) -> Array:

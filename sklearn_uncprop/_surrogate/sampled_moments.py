@@ -5,6 +5,9 @@ With f = p + R, and p̃ = p − c_0,
     mean = c_0 + E[R],      variance = Σ_{J≠0} c_J² + E[2 p̃ R + R²] − E[R]².
 
 The sum is exact. Only the expectations are sampled, and they vanish with R.
+
+A sample has K columns. The first k are the changes in the outputs. Any others hold the
+model's own variance of each output, of which only the mean is needed.
 """
 
 from dataclasses import dataclass, replace
@@ -22,11 +25,16 @@ from .._estimate import (
 )
 from .._model import single_precision_step
 from .._positive import positive_between_outputs
+from .._statistics import Approximation
+from .._typing import Array
 from .doubling import Sampler
 from .response import Response
 from .sample import Fit, Sample
 
-_UNRESOLVED = 25  # resolutions: a smaller spread is zero for every purpose
+#: A standard deviation under so many resolutions (1e-14 of the prediction) may be the
+#: model's rounding alone. More points would not settle it, so it needs no accuracy.
+_UNRESOLVED = 25
+_SUM_ROUNDING = 1e-15  # of a variance: a few last places, lost in adding up its terms
 _FEW = 64  # points, which show the precision of a model
 
 
@@ -61,55 +69,97 @@ def with_positive_cov(estimate: MomentEstimate) -> MomentEstimate:
 
 
 @dataclass(frozen=True)
+class _Moments:
+    """The module's formulas for one fit, with the errors of sampling alone."""
+
+    mean: Approximation  # (N, K)
+    var: Approximation  # (N, k)
+    cov: Array | None  # (N, k, k)
+
+    @classmethod
+    def of(cls, fit: Fit, sample: Sample, with_cov: bool) -> "_Moments":
+        k = sample.response.n_outputs
+        mean_residual = sample.average(fit.residuals)
+        mean = fit.c[:, :, 0] + mean_residual.value
+
+        c = fit.c[:, :k, 1:]  # (N, k, J − 1)
+        R = fit.residuals[:, :k]  # (N, k, n)
+        mean_R = mean_residual.value[:, :k]
+        midway = sample.values[:, :k] - fit.c[:, :k, :1] - R / 2  # p̃ + R / 2
+        excess = sample.average(2 * midway * R)  # E[2 p̃ R + R²]
+        var = np.sum(c**2, axis=2) + excess.value - mean_R**2
+        cov = None
+        if with_cov:
+            half = (midway * sample.weights) @ R.transpose(0, 2, 1)
+            cov = c @ c.transpose(0, 2, 1) + half + half.transpose(0, 2, 1)
+            cov -= mean_R[:, :, None] * mean_R[:, None, :]
+        return cls(
+            mean=Approximation(mean, mean_residual.error),
+            var=Approximation(np.maximum(var, 0), excess.error),
+            cov=cov,
+        )
+
+
+@dataclass(frozen=True)
 class MomentJudge:
     rtol: float
     with_cov: bool
 
     def __call__(self, sample: Sample) -> MomentEstimate:
-        return best_of([self.by(fit, sample) for fit in sample.fits])
+        return best_of([self.estimate_with(fit, sample) for fit in sample.fits])
 
-    def by(self, fit: Fit, sample: Sample) -> MomentEstimate:
+    def estimate_with(self, fit: Fit, sample: Sample) -> MomentEstimate:
+        """Take ``fit`` as the control variate, and compare the errors with ``rtol``."""
         response = sample.response
-        k = response.n_outputs
-        centre = response.centre[sample.entries]
-        resolution = response.resolution[sample.entries]
+        outputs = slice(response.n_outputs)
+        model_variances = slice(response.n_outputs, None)
+        has_model_variances = response.width > response.n_outputs
 
-        shift = sample.average(fit.residuals)  # E[R]
-        mean = fit.c[:, :, 0] + shift.value
-        mean_error = shift.error + sample.overlooked.mean / CONFIDENCE
+        moments = _Moments.of(fit, sample, self.with_cov)
+        mean = moments.mean.value
+        var = moments.var.value
 
-        c = fit.c[:, :k, 1:]
-        R = fit.residuals[:, :k]
-        midway = sample.values[:, :k] - fit.c[:, :k, :1] - R / 2  # p̃ + R / 2
-        excess = sample.average(2 * midway * R)
-        var = np.sum(c**2, axis=2) + excess.value - shift.value[:, :k] ** 2
-        var = np.maximum(var, 0)
-        std = np.sqrt(var)
-        cov = None
-        if self.with_cov:
-            half = (midway * sample.weights) @ R.transpose(0, 2, 1)
-            cov = c @ c.transpose(0, 2, 1) + half + half.transpose(0, 2, 1)
-            cov -= shift.value[:, :k, None] * shift.value[:, None, :k]
-
-        var_error = excess.error + sample.overlooked.var[:, :k] / CONFIDENCE
+        # Dividing by CONFIDENCE lets a bound count as a standard error.
+        mean_error = moments.mean.error + sample.overlooked.mean / CONFIDENCE
+        var_error = moments.var.error + sample.overlooked.var[:, outputs] / CONFIDENCE
         if fit is sample.polynomial:
-            var_error += sample.uncorrected_variance[:, :k] / CONFIDENCE
-        matters = np.sqrt(var + var_error) > _UNRESOLVED * resolution
-        var_error += std * (resolution / sample.size**0.5 + 1e-15 * std)  # rounding
-        # A model in float32 adds the variance of its own rounding.
-        step = single_precision_step(centre, sample.values[:, :k, :_FEW])
-        var_error += (var > 0) * step**2 / 12 / CONFIDENCE
+            var_error += sample.uncorrected_variance[:, outputs] / CONFIDENCE
+        resolution = response.resolution[sample.entries]
+        is_resolved = np.sqrt(var + var_error) > _UNRESOLVED * resolution
+        var_error += _double_rounding(var, resolution, sample.size)
+        var_error += _single_rounding(var, sample) / CONFIDENCE
 
-        errors = [var_error * matters, mean_error[:, :k] * matters, mean_error[:, k:]]
-        sizes = [var, std, np.abs(mean[:, k:])]
+        errors, sizes = zip(
+            (var_error * is_resolved, var),
+            (mean_error[:, outputs] * is_resolved, np.sqrt(var)),
+            (mean_error[:, model_variances], np.abs(mean[:, model_variances])),
+        )
+        model_var = np.maximum(mean[:, model_variances], 0)
         return MomentEstimate(
             entries=sample.entries,
             calls=sample.calls,
             shortfall=shortfall(np.hstack(errors), self.rtol * np.hstack(sizes)),
-            mean=centre + mean[:, :k],
+            mean=response.centre[sample.entries] + mean[:, outputs],
             var=var,
-            cov=cov,
-            mean_error=mean_error[:, :k],
+            cov=moments.cov,
+            mean_error=mean_error[:, outputs],
             var_error=var_error,
-            model_var=np.maximum(mean[:, k:], 0) if response.width > k else None,
+            model_var=model_var if has_model_variances else None,
         )
+
+
+def _double_rounding(var: Array, resolution: Array, n_points: int) -> Array:
+    """Return the error of a variance due to rounding in float64, (N, k).
+
+    Each squared change errs by about std · resolution, which n points average down.
+    """
+    std = np.sqrt(var)
+    return std * (resolution / n_points**0.5 + _SUM_ROUNDING * std)
+
+
+def _single_rounding(var: Array, sample: Sample) -> Array:
+    """Return the variance that a model in float32 adds by rounding, (N, k); else 0."""
+    response = sample.response
+    changes = sample.values[:, : response.n_outputs, :_FEW]
+    step = single_precision_step(response.centre[sample.entries], changes)
+    return (var > 0) * step**2 / 12  # that of a uniform error, one step wide

@@ -65,7 +65,7 @@ def sample_shares(
 
 def _from_polynomial(fractions: Array, rtol: float, sample: Sample) -> ShareEstimate:
     fit = sample.fullest
-    moments = MomentJudge(rtol, False).by(fit, sample)
+    moments = MomentJudge(rtol, False).estimate_with(fit, sample)
     scale = np.where(moments.var > 0, moments.var, np.inf)
     own_fractions = rows_of(fractions, sample.entries)
     parts = variance_parts(fit.c[:, :, 1:], fit.basis.orders[1:], own_fractions)

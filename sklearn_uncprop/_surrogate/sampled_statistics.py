@@ -5,7 +5,14 @@ more points, the *free* ones. The sample supplies only the difference:
 
     Q(f) ≈ Q(p) + Q_sample(f) − Q_sample(p).
 
-The same step leads to p from a normal variable: its linear part, taken in g for z.
+Q(p) has a control variate of its own. Each standardised error z is made from a standard
+normal g, as z = F⁻¹(Φ(g)). If p = c_0 + s·z + ..., then L = c_0 + s·g is close to p and
+exactly normal, so that Q(L) has a formula:
+
+    Q(p) ≈ Q(L) + Q_free(p) − Q_free(L).
+
+Q stands for a statistic's *summaries*; see ``Statistic``. With degrees of freedom, the
+last axis is a spare one, whose g makes the factor of the ``Widening``.
 """
 
 from collections.abc import Iterator
@@ -78,9 +85,8 @@ def _sample(
 
     def judge(sample: Sample) -> ValueEstimate:
         entries = sample.entries
-        return _Case(
-            of_changes[entries], widening[entries], sample, sampler.rtol
-        ).best()
+        case = _Case(of_changes[entries], widening[entries], sample, sampler.rtol)
+        return case.best_estimate()
 
     if response.moving.size:
         estimates.append(sampler.until_accurate(judge, response.moving))
@@ -102,27 +108,34 @@ class _Case:
             self.statistic[which], self.widening[which], self.sample[which], self.rtol
         )
 
-    def best(self) -> ValueEstimate:
+    def best_estimate(self) -> ValueEstimate:
+        """Take Q_sample(f), or the controlled estimate where that is better."""
         sample = self.sample
         f = self._widened(sample.values)
-        alone = self.statistic.of_points(f, None, sample.weights)
-        plain = self.verdict(alone)
+        of_f = self.statistic.of_points(f, None, sample.weights)
+        plain = self.verdict(of_f)
         if sample.polynomial is None:
             return plain
 
         p = self._widened(sample.values - sample.polynomial.residuals)
         difference = self.statistic.of_points(f, p, sample.weights)
-        at_best = self.verdict(Approximation(alone.value, difference.error))
-        close = np.flatnonzero(at_best.shortfall <= _FOR_THE_SAMPLE)
-        if not close.size:
+        # Free points cannot reduce the error of the difference. They are spent only on
+        # the entries that would be accurate enough if Q(p) had no error.
+        if_p_were_exact = self.verdict(Approximation(of_f.value, difference.error))
+        promising = np.flatnonzero(if_p_were_exact.shortfall <= _FOR_THE_SAMPLE)
+        if not promising.size:
             return plain
-        controlled = refine(_FreePoints.split(self, difference, close, _FEWEST_FREE))
-        return best_of([plain, merged([plain, controlled])])
+        controlled = refine(
+            _FreePoints.split(self, difference, promising, _FEWEST_FREE)
+        )
+        controlled_or_plain = merged([plain, controlled])  # has all entries
+        return best_of([plain, controlled_or_plain])
 
-    def verdict(self, features: Approximation) -> ValueEstimate:
+    def verdict(self, summaries: Approximation) -> ValueEstimate:
+        """Finish the statistic, and compare its error with the tolerance."""
         sample = self.sample
         statistic = self.statistic
-        result = statistic.finished(features)
+        result = statistic.finished(summaries)
         std = sample.std * _student_over_normal(self.widening.dof, statistic.tail)
         error = result.error + statistic.overlooked(self._unseen, std) / CONFIDENCE
         allowed = np.maximum(
@@ -139,26 +152,30 @@ class _Case:
             error=error,
         )
 
-    def of_polynomial(self, n_points: int) -> Approximation:
-        """Return the features of p, from so many free points."""
+    def summaries_of_polynomial(self, n_points: int) -> Approximation:
+        """Return Q(p), from so many free points."""
         design = self.sample.design
         fit = self.sample.fullest
         points = design.first(n_points)
-        p = self.widening(fit(points.z), points.g[:, -1])
+        normal_draws = points.g  # (n, r)
+        spare_draws = normal_draws[:, -1]
+        p = self.widening(fit(points.z), spare_draws)  # (N, k, n)
         if any(marginal.is_discrete for marginal in design.marginals):
+            # Then p may have atoms, which no normal variable follows.
             return self.statistic.of_points(p, None, points.weights)
 
-        is_linear = fit.basis.degrees == 1
-        slopes = fit.c[:, :, is_linear] @ fit.basis.orders[is_linear]  # (N, k, r)
-        if self.widening.is_needed.any():
-            slopes[:, :, -1] = 0  # that axis is the widening's own
         c0 = fit.c[:, :, 0]
-        as_student = replace(self.widening, median=c0)
-        linear = as_student(c0[:, :, None] + slopes @ points.g.T, points.g[:, -1])
+        is_linear = fit.basis.degrees == 1
+        slopes = fit.c[:, :, is_linear] @ fit.basis.orders[is_linear]  # s, (N, k, r)
+        if self.widening.is_needed.any():
+            slopes[:, :, -1] = 0  # L must be independent of the spare axis
+        # Widened about its own median, L becomes c_0 + ‖s‖ t, for Student's t.
+        about_c0 = replace(self.widening, median=c0)
+        L = about_c0(c0[:, :, None] + slopes @ normal_draws.T, spare_draws)
         scale = np.linalg.norm(slopes, axis=2)
-        known = self.statistic.of_student(c0, scale, self.widening.dof)
-        difference = self.statistic.of_smooth_points(p, linear, points.weights)
-        return Approximation(known + difference.value, difference.error)
+        exact_of_L = self.statistic.of_student(c0, scale, self.widening.dof)
+        p_minus_L = self.statistic.of_smooth_points(p, L, points.weights)
+        return Approximation(exact_of_L + p_minus_L.value, p_minus_L.error)
 
     @cached_property
     def _unseen(self) -> Unseen:
@@ -193,7 +210,8 @@ class _FreePoints:
             yield cls(case[which[part]], difference[which[part]], size)
 
     def estimate(self) -> ValueEstimate:
-        return self.case.verdict(self.difference + self.case.of_polynomial(self.size))
+        of_p = self.case.summaries_of_polynomial(self.size)
+        return self.case.verdict(self.difference + of_p)
 
     def successors(self, estimate: ValueEstimate) -> Iterator["_FreePoints"]:
         k = self.case.sample.response.width

@@ -6,17 +6,19 @@ If every axis moves one feature, the series in the features has them already. An
 with the share r_e of its feature's standard deviation takes, at order j, the feature's
 coefficient times r_e^j; several on one feature, also √(multinomial coefficient).
 
-Otherwise let the normal axes move the argument by B z, G = (I + B'B)⁻¹, v_i = G B'd_i
-and M = G B'B. Then c_J = Σ_i α_i l_i u_J(i), with Hermite's recurrence in several axes,
+Otherwise let the normal axes move the argument by B z, and centre i lie at d_i from it,
+both in length scales. Let G = (I + B'B)⁻¹, v_i = G B'd_i and M = G B'B. Bump i has the
+mean l_i = √det G · exp(−(‖d_i‖² − v_i'B'd_i) / 2), and c_J = Σ_i α_i u_J(i), where
+u_0 = l_i starts Hermite's recurrence in several axes,
 
     √(J_a + 1) u_{J + e_a} = v_a u_J − Σ_b M_ab √J_b u_{J − e_b},
 
 and the axes of other shapes are conditioned on.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -38,6 +40,8 @@ from .truncation import HIGHEST_ORDER, dropped_by_degree
 
 MAX_TERMS = 60_000
 _BLOCK = 2**17  # numbers in one order of the recurrence
+_HELD = 2**21  # coefficients at all nodes of a block of rows: 16 MB
+_FEWEST_CENTRES = 16  # in a block, or NumPy's innermost loops would be too short
 
 
 def degree_along(
@@ -145,7 +149,10 @@ def _to_rounding(marginal: Marginal, sigma: Array, d: Array, out: Array) -> Mean
 def by_recurrence(
     placed: PlacedExpansion, axes: Axes, wanted: Array, degree: int, accuracy: float
 ) -> tuple[Array, float]:
-    """Return c for any axes. The error, like ``accuracy``, is a share of ‖f‖²."""
+    """Return c, (N, k, J), in the axes that ``wanted``, (r,), marks, and its error.
+
+    The error, like ``accuracy``, is a share of ‖f‖².
+    """
     normal = np.array([marginal.is_normal for marginal in axes.marginals])
     others = [m for m in axes.marginals if not m.is_normal]
     rule = Rule.of(others, placed.widths(axes)[~normal], accuracy, placed.source)
@@ -163,17 +170,17 @@ def by_recurrence(
 
     n_rows, k = placed.n_rows, placed.n_outputs
     found = np.empty((n_rows, k, len(orders)))
-    for rows in blocks(n_rows, 16 * _BLOCK / (len(nodes) * len(inner) * k)):
+    for rows in blocks(n_rows, _HELD / (len(nodes) * len(inner) * k)):
         own, count = rows_of(moves, rows), rows.stop - rows.start
         shifts = np.broadcast_to(
             nodes @ own[:, ~normal], (count, len(nodes), own.shape[2])
         )
         c = _hermite_sums(
             placed[np.arange(n_rows)[rows].repeat(len(nodes))],
-            shifts.reshape(-1, own.shape[2]),
-            own[:, normal].repeat(len(nodes) if len(own) > 1 else 1, axis=0),
-            wanted[normal],
-            degree,
+            shifts=shifts.reshape(-1, own.shape[2]),
+            B_transposed=own[:, normal].repeat(len(nodes) if len(own) > 1 else 1, 0),
+            in_series=wanted[normal],
+            degree=degree,
         )
         c = rule.project(np.moveaxis(c.reshape(count, len(nodes), k, -1), 1, -1))
         found[rows] = c[index] * exists
@@ -181,54 +188,100 @@ def by_recurrence(
 
 
 def _hermite_sums(
-    placed: PlacedExpansion, shifts: Array, moves: Array, wanted: Array, degree: int
+    placed: PlacedExpansion,
+    shifts: Array,
+    B_transposed: Array,
+    in_series: Array,
+    degree: int,
 ) -> Array:
-    """``shifts``, (N, p), add to the points; ``moves`` is B', (N or 1, r, p)."""
-    gram = moves @ moves.transpose(0, 2, 1)
-    G = np.linalg.inv(np.eye(len(wanted)) + gram)
-    log_det, M = np.linalg.slogdet(G)[1], (G @ gram)[:, wanted][:, :, wanted]
-    steps = _steps(int(wanted.sum()), degree)
-    alpha, (n_rows, p) = placed.expansion.weights, shifts.shape
-    widest = max([p, *(len(step[0]) for step in steps)])
-    c = np.zeros((n_rows, monomials.count(int(wanted.sum()), degree), alpha.shape[1]))
-    for centres in blocks(len(alpha), max(16, _BLOCK / widest)):
-        for rows in blocks(n_rows, _BLOCK / (widest * (centres.stop - centres.start))):
-            d = (
-                placed.expansion.centres[centres].T - placed.points[rows, :, None]
-            )  # (N, p, n)
-            d = d / placed.expansion.length_scale[:, None] - shifts[rows, :, None]
-            t = rows_of(moves, rows) @ d
-            v = rows_of(G, rows) @ t
-            exponent = np.sum(d * d, axis=1) - np.sum(t * v, axis=1)
-            u = np.exp((rows_of(log_det, rows)[:, None] - exponent) / 2)[:, None]
-            v, before, sums = v[:, wanted], u, [u @ alpha[centres]]
-            for a, parent, scale, lowered in steps:
-                new = v[:, a] * u[:, parent]
-                for at, b, grandparent, root in lowered:
-                    coupling = rows_of(M, rows)[:, a[at], b] * root
-                    new[:, at] -= coupling[:, :, None] * before[:, grandparent]
-                new *= scale[:, None]
-                before, u = u, new
-                sums.append(u @ alpha[centres])
-            c[rows] += np.concatenate(sums, axis=1)
+    """Return c_J = Σ_i α_i u_J(i), (N, k, J), in the order of ``monomials.graded``.
+
+    All r axes here are normal. The J run over those that ``in_series``, (r,), marks,
+    and the others are averaged out. ``shifts``, (N, p), add to the points. They and
+    ``B_transposed``, (N or 1, r, p), are in length scales.
+    """
+    gram = B_transposed @ B_transposed.transpose(0, 2, 1)
+    G = np.linalg.inv(np.eye(len(in_series)) + gram)
+    log_det = np.linalg.slogdet(G)[1]
+    M = (G @ gram)[:, in_series][:, :, in_series]
+
+    expansion = placed.expansion
+    n_rows, p = shifts.shape
+    n_axes = int(in_series.sum())
+    steps = _steps(n_axes, degree)
+    widest = max([p, *(len(step.axis) for step in steps)])  # numbers per row and centre
+    c = np.zeros((n_rows, monomials.count(n_axes, degree), placed.n_outputs))
+    for centres in blocks(
+        len(expansion.weights), max(_FEWEST_CENTRES, _BLOCK / widest)
+    ):
+        alpha = expansion.weights[centres]  # (n, k)
+        for rows in blocks(n_rows, _BLOCK / (widest * len(alpha))):
+            d = expansion.centres[centres].T - placed.points[rows, :, None]  # (N, p, n)
+            d = d / expansion.length_scale[:, None] - shifts[rows, :, None]
+            projected = rows_of(B_transposed, rows) @ d  # B'd, (N, r, n)
+            v = rows_of(G, rows) @ projected
+            exponent = np.sum(d * d, axis=1) - np.sum(projected * v, axis=1)
+            bump_means = np.exp((rows_of(log_det, rows)[:, None] - exponent) / 2)
+            orders = _recurrence(bump_means, v[:, in_series], rows_of(M, rows), steps)
+            c[rows] += np.concatenate([u @ alpha for u in orders], axis=1)
     return c.transpose(0, 2, 1)
 
 
-_Lowered = tuple[Array, int, Array, Array]
+class _Lowering(NamedTuple):
+    """The recurrence's terms M_ab √J_b u_{J − e_b}, for one axis b."""
+
+    b: int
+    targets: Array  # the places, in the new order, of the J + e_a with J_b > 0
+    sources: Array  # the places of their J − e_b, two orders below
+    sqrt_J_b: Array
+
+
+class _Step(NamedTuple):
+    """How each multi-index of one order is made, as J + e_a. The arrays list them."""
+
+    axis: Array  # a
+    sources: Array  # the place of J, one order below
+    scale: Array  # 1 / √(J_a + 1)
+    lowerings: list[_Lowering]
+
+
+def _recurrence(
+    bump_means: Array, v: Array, M: Array, steps: list[_Step]
+) -> Iterator[Array]:
+    """Yield the u_J with |J| = 0, 1, ..., each order as (N, its multi-indices, n).
+
+    ``bump_means`` is (N, n), ``v`` is (N, axes, n), and ``M`` (N or 1, axes, axes).
+    """
+    one_below = two_below = bump_means[:, None]
+    yield one_below
+    for step in steps:
+        u = v[:, step.axis] * one_below[:, step.sources]
+        for b, targets, sources, sqrt_J_b in step.lowerings:
+            coupling = M[:, step.axis[targets], b] * sqrt_J_b
+            u[:, targets] -= coupling[:, :, None] * two_below[:, sources]
+        u *= step.scale[:, None]
+        two_below, one_below = one_below, u
+        yield u
 
 
 @lru_cache(maxsize=8)
-def _steps(r: int, degree: int) -> list[tuple[Array, Array, Array, list[_Lowered]]]:
-    """For each order's J + e_a: a, J's place, 1 / √(J_a + 1), and the J − e_b."""
-    orders, unit, steps = monomials.graded(r, degree), np.eye(r, dtype=np.uint8), []
-    levels = [orders[orders.sum(axis=1) == j] for j in range(degree + 1)]
-    for j in range(1, degree + 1 if r else 0):
-        a = levels[j].argmax(axis=1)
-        J, lowered = levels[j] - unit[a], []
-        for b in range(r if j > 1 else 0):
-            at = np.flatnonzero(J[:, b])
-            places = monomials.find(J[at] - unit[b], levels[j - 2])
-            lowered.append((at, b, places, np.sqrt(J[at, b] * 1.0)))
-        scale = levels[j].max(axis=1).astype(float) ** -0.5
-        steps.append((a, monomials.find(J, levels[j - 1]), scale, lowered))
+def _steps(n_axes: int, degree: int) -> list[_Step]:
+    """Plan the orders 1 ... degree."""
+    if n_axes == 0:
+        return []
+    indices = monomials.graded(n_axes, degree)
+    of_order = [indices[indices.sum(axis=1) == j] for j in range(degree + 1)]
+    e = np.eye(n_axes, dtype=np.uint8)
+    steps = []
+    for order in range(1, degree + 1):
+        a = of_order[order].argmax(axis=1)
+        J = of_order[order] - e[a]
+        lowerings = []
+        for b in range(n_axes if order > 1 else 0):
+            targets = np.flatnonzero(J[:, b])
+            sources = monomials.find(J[targets] - e[b], of_order[order - 2])
+            sqrt_J_b = np.sqrt(J[targets, b].astype(float))
+            lowerings.append(_Lowering(b, targets, sources, sqrt_J_b))
+        scale = of_order[order].max(axis=1).astype(float) ** -0.5
+        steps.append(_Step(a, monomials.find(J, of_order[order - 1]), scale, lowerings))
     return steps

@@ -17,6 +17,8 @@ from .placed import PlacedExpansion, mixture_of
 from .selection import mixture_moments
 
 _AT_ONCE = 2**16  # rows × nodes × outputs
+_HELD = 2**20  # coefficients of a block of rows: 8 MB
+#: The series to try in turn. Each starts afresh, so the degree grows by about a third.
 _DEGREES = 3, 4, 6, 8, 11, 15, 20, 27, 36, 48
 _TOLERABLE = 1e-6  # of a variance, missing from the longest series
 
@@ -58,32 +60,62 @@ def conditioned_moments(
 def conditioned_shares(
     parts: Sequence[PlacedExpansion], axes: Axes, query: SobolQuery, fixed: Array
 ) -> FormMoments:
-    """Lengthen the series in all axes until its squares add up to the variance."""
+    """Lengthen the series in all axes until its squares add up to the variance.
+
+    The result's ``second`` is (N, 1 + 2G, k): the variance, the part due to each of
+    the G groups alone, and the part that involves each.
+    """
+    r = len(fixed)
+    degrees = [d for d in _DEGREES if monomials.count(r, d) <= MAX_TERMS]
+    moves = axes.std.any(axis=1, keepdims=True)
+    if not degrees and moves.any():
+        raise _no_shares(parts[0].source)
+
     whole = conditioned_moments(parts, axes, Query(query.rtol), fixed)
-    var = Query().variances(whole.second) * axes.std.any(axis=1, keepdims=True)
-    (n_rows, k), r = var.shape, len(fixed)
-    squared_norm = np.sum([p.expansion.norm for p in parts], 0) ** 2
-    least = (var / (squared_norm + 1e-300)).min(initial=1, where=var > 0)
-    result, gap = FormMoments.zeros(n_rows, k, query), var.copy()
-    for degree in (d for d in _DEGREES if monomials.count(r, d) <= MAX_TERMS):
-        rows = np.flatnonzero((gap > query.rtol / 2 * var + whole.error).any(axis=1))
-        options = np.ones(r, dtype=bool), degree, query.rtol / 2 * least
-        for block in blocks(
-            len(rows), 16 * _AT_ONCE / (k * monomials.count(r, degree))
-        ):
-            own = rows[block]
-            each = [by_recurrence(part[own], axes[own], *options) for part in parts]
-            c = np.sum([series[:, :, 1:] for series, _ in each], axis=0)
-            result.second[own] = query.pair(c, c, monomials.graded(r, degree)[1:])
-            gap[own] = np.abs(var[own] - result.second[own, 0])
-            result.error[own] = gap[own] + max(e for _, e in each) * squared_norm
+    var = Query().variances(whole.second) * moves
+    n_rows, k = var.shape
+    # Half of rtol is for ending the series, and half for integrating its terms.
+    allowed_gap = query.rtol / 2 * var + whole.error
+    # A rule's error is a share of ‖f‖², in the kernel's Hilbert space. One rule serves
+    # all rows and outputs, so it must suit the variance that is the least such share.
+    squared_norm = np.sum([p.expansion.norm for p in parts], 0) ** 2  # (k,), a bound
+    least_share = (var / (squared_norm + 1e-300)).min(initial=1, where=var > 0)
+    accuracy = query.rtol / 2 * least_share
+
+    result = FormMoments.zeros(n_rows, k, query)
+    gap = var.copy()  # |variance − Σ c_J²|, (N, k)
+    for degree in degrees:
+        unfinished = np.flatnonzero((gap > allowed_gap).any(axis=1))
+        for block in blocks(len(unfinished), _HELD / (k * monomials.count(r, degree))):
+            rows = unfinished[block]
+            c, rule_error = _series_of_sum(
+                [part[rows] for part in parts], axes[rows], degree, accuracy
+            )
+            result.second[rows] = query.pair(c, c, monomials.graded(r, degree)[1:])
+            gap[rows] = np.abs(var[rows] - query.variances(result.second[rows]))
+            result.error[rows] = gap[rows] + rule_error * squared_norm
     if (gap > max(query.rtol, _TOLERABLE) * var + whole.error).any():
-        raise unsupported(
-            f"The Sobol indices of {parts[0].source} have no exact method for so many "
-            "or such wide errors, as some are not normal and are mixed with others"
-        )
-    result.second[:, 0] = var
+        raise _no_shares(parts[0].source)
+    result.second[:, 0] = var  # in place of Σ c_J², which lacks the gap
     return FormMoments(whole.mean, result.second, np.maximum(result.error, whole.error))
+
+
+def _series_of_sum(
+    parts: Sequence[PlacedExpansion], axes: Axes, degree: int, accuracy: float
+) -> tuple[Array, float]:
+    """Return c in all axes but for c_0, (N, k, J − 1), and the rules' error."""
+    all_axes = np.ones(len(axes.marginals), dtype=bool)
+    series, errors = zip(
+        *(by_recurrence(part, axes, all_axes, degree, accuracy) for part in parts)
+    )
+    return np.sum([c[:, :, 1:] for c in series], axis=0), max(errors)
+
+
+def _no_shares(source: str) -> ValueError:
+    return unsupported(
+        f"The Sobol indices of {source} have no exact method for so many "
+        "or such wide errors, as some are not normal and are mixed with others"
+    )
 
 
 def _by_rule(

@@ -1,6 +1,7 @@
 """Many narrow axes of any shape: two orders exactly, and the rest pair by pair.
 
-With w_i = α_i l_i, and a, b and the signs S from ``cumulants``, the variance is
+Let l_i = E[k_i] be the mean of bump i, and w_i = α_i l_i. With a, b and the signs S
+from ``cumulants``, the variance is
 
     Σ_ij w_i w_j expm1(x_ij + b_i + b_j),      x_ij = a_i' S a_j.
 
@@ -66,45 +67,106 @@ def _row_moments(
     mixture: Mixture, bumps: Bumps, query: Query, dtype: type
 ) -> FormMoments | None:
     """Return one row's moments, or None if its axes are too wide."""
-    if (found := _all_couplings(mixture, bumps)) is None:
+    original = _all_couplings(mixture, bumps)
+    if original is None:
         return None
-    log_mean, b, b_size, a, strengths = found
-    S = np.sign(strengths)
-    w = bumps.weights.T * np.exp(bumps.log_scale + log_mean)  # (k, n)
-    lengths = np.einsum("ci,ci->i", a, a)  # about Var(k_i) / l_i²
+    w = bumps.weights.T * np.exp(bumps.log_scale + original.log_mean)  # (k, n)
+    importance = np.einsum("ki,ki->i", w, w)  # (n,), of each bump to all outputs
+    # Var(k_i) / l_i² = expm1(x_ii + 2 b_i), which is at most about this, (n,).
+    relative_variances = _squared_norms(original.a) + 2 * np.abs(original.b)
 
-    sizes = np.einsum("ki,ki->i", w, w)
-    centre = a @ sizes / max(sizes.sum(), 1e-300)
-    shift = (S * centre) @ a - (S * centre) @ centre / 2
-    b, b_size = b + shift, b_size + np.abs(shift)
-    a -= centre[:, None]
-    centred_lengths = np.einsum("ci,ci->i", a, a)
-    if not centred_lengths.max() <= _MAX_COUPLING:
+    centred = _centred_in_place(original, importance)
+    squared_norms = _squared_norms(centred.a)
+    if not squared_norms.max() <= _MAX_COUPLING:
         return None
 
-    v, mean, gap = w * np.exp(b), w.sum(axis=1), w @ np.expm1(b)
-    eps = float(np.finfo(dtype).eps)
-    kept = np.abs(strengths) > eps / 8
-    scale = np.abs(v).max(axis=1, keepdims=True) + 1e-300  # to fit float32's range
-    rest = _half_remainder(a[kept], S[kept], v / scale, centred_lengths.max(), dtype)
-    second_order = np.array([((a * own) @ a.T).ravel() for own in v]) / np.sqrt(2)
-    orders = np.hstack([v @ a.T, second_order])[None]  # (1, k, columns + columns²)
+    v = w * np.exp(centred.b)  # (k, n)
+    mean = w.sum(axis=1)
+    gap = w @ np.expm1(centred.b)  # Σv − Σw, (k,)
+    half_rest = _half_rest(centred, v, squared_norms.max(), dtype)
+    # ``symmetrised`` doubles these: (Σv − Σw)(Σv + Σw) / 2, and half of the last sum.
     half = query.pair(gap[None, :, None], (mean + gap / 2)[None, :, None])
-    half += query.pair(v[None], (scale * rest)[None])
-    second = query.symmetrised(half)
-    second += query.pair(orders, orders * np.r_[S, np.outer(S, S).ravel()])
+    half += query.pair(v[None], half_rest[None])
+    second = query.symmetrised(half) + _two_orders(centred, v, query)
 
-    # Off the diagonal, x_ij is below ‖a_i‖ ‖a_j‖ by a typical cosine.
-    spread = np.square(a, out=a) @ sizes
-    cosine = np.linalg.norm(spread) / max(spread.sum(), 1e-300)
-    squares = v**2
-    cubes = squares * centred_lengths**3
-    in_b = EPS * mixture.roundings * np.sqrt(squares @ b_size**2)
-    in_rest = eps * (2 * cosine**3 * cubes.sum(axis=1) + np.linalg.norm(cubes, axis=1))
-    error = query.per_variance(in_b * (2 * abs(mean) + abs(gap)) + in_rest)[None]
-    noise = query.per_variance(squares @ (lengths + 2 * np.abs(found.b)))[None]
-    error += mixture.rounding_error(query.variances(second), noise, EPS)
+    # Roundings are taken as independent, so they add in quadrature.
+    v_squared = v**2
+    error_of_gap = EPS * mixture.roundings * np.sqrt(v_squared @ centred.b_size**2)
+    from_gap = error_of_gap * (2 * abs(mean) + abs(gap))  # times Σv + Σw
+    cosine = _typical_cosine(centred.a, importance)
+    from_rest = _rounding_of_rest(v_squared, squared_norms, cosine, dtype)
+    error = query.per_variance(from_gap + from_rest)[None]
+    # Σ_i α_i² Var(k_i): the variance if the bumps did not cancel.
+    uncancelled = query.per_variance(v_squared @ relative_variances)[None]
+    error += mixture.rounding_error(query.variances(second), uncancelled, EPS)
     return FormMoments(mean[None], second, error)
+
+
+def _squared_norms(a: Array) -> Array:
+    """Return ‖a_i‖², (n,)."""
+    return np.einsum("ci,ci->i", a, a)
+
+
+def _centred_in_place(original: Couplings, importance: Array) -> Couplings:
+    """Subtract from the a_i their weighted mean m, which overwrites ``original.a``.
+
+    To keep x_ij + b_i + b_j as it was, b_i gains m'S a_i − m'S m / 2.
+    """
+    a = original.a
+    m = a @ importance / max(importance.sum(), 1e-300)
+    signed_m = np.sign(original.strengths) * m
+    gain = signed_m @ a - signed_m @ m / 2
+    a -= m[:, None]
+    return original._replace(b=original.b + gain, b_size=original.b_size + np.abs(gain))
+
+
+def _two_orders(centred: Couplings, v: Array, query: Query) -> Array:
+    """Return ‖Σ_i v_i a_i‖²_S + ‖Σ_i v_i a_i a_i'‖²_S / 2, as ``query`` pairs them."""
+    a = centred.a
+    S = np.sign(centred.strengths)
+    first = v @ a.T  # (k, columns)
+    second = np.array([((a * own) @ a.T).ravel() for own in v])  # (k, columns²)
+    orders = np.hstack([first, second / np.sqrt(2)])[None]
+    signs = np.r_[S, np.outer(S, S).ravel()]
+    return query.pair(orders, orders * signs)
+
+
+def _half_rest(centred: Couplings, v: Array, largest: float, dtype: type) -> Array:
+    """Prepare a and v for ``dtype``, and return their ``_half_remainder``, (k, n)."""
+    # A weaker column adds under an eighth of the last place to the largest x.
+    kept = np.abs(centred.strengths) > float(np.finfo(dtype).eps) / 8
+    S = np.sign(centred.strengths[kept])
+    scale = np.abs(v).max(axis=1, keepdims=True) + 1e-300  # to fit float32's range
+    return scale * _half_remainder(centred.a[kept], S, v / scale, largest, dtype)
+
+
+def _typical_cosine(a: Array, importance: Array) -> float:
+    """Estimate the root mean square of x_ij / (‖a_i‖ ‖a_j‖) for i ≠ j.
+
+    If the columns of a are uncorrelated, with variances λ_c, it is √(Σ λ_c²) / Σ λ_c.
+    """
+    column_variances = np.square(a) @ importance
+    return np.linalg.norm(column_variances) / max(column_variances.sum(), 1e-300)
+
+
+def _rounding_of_rest(
+    v_squared: Array, squared_norms: Array, cosine: float, dtype: type
+) -> Array:
+    """Estimate the error of Σ_ij v_i v_j R(x_ij), (k,).
+
+    R(x) ≈ x³ / 6, so allow each term the error ε v_i v_j x_ij³: six in the last place.
+    With t_i = v_i² ‖a_i‖⁶, the root sum of their squares is
+
+        ε √(Σ t_i²)        on the diagonal, where x_ii ≈ ‖a_i‖²;
+        ε cosine³ Σ t_i    off it, where x_ij ≈ cosine ‖a_i‖ ‖a_j‖.
+
+    The second counts twice, as (i, j) and (j, i) share one rounding.
+    """
+    last_place = float(np.finfo(dtype).eps)  # ε
+    t = v_squared * squared_norms**3  # (k, n)
+    on_diagonal = np.linalg.norm(t, axis=1)
+    off_diagonal = 2 * cosine**3 * t.sum(axis=1)
+    return last_place * (off_diagonal + on_diagonal)
 
 
 def _all_couplings(mixture: Mixture, bumps: Bumps) -> Couplings | None:
@@ -125,8 +187,9 @@ def _all_couplings(mixture: Mixture, bumps: Bumps) -> Couplings | None:
 
 def _half_remainder(a: Array, S: Array, v: Array, largest: float, dtype: type) -> Array:
     """Return Σ_j R(x_ij) v_j over the upper triangle, (k, n), for |x| ≤ largest."""
-    degree, eps = 4, np.finfo(dtype).eps
-    while 6 * largest ** (degree - 2) / math.factorial(degree + 1) > eps:
+    last_place = np.finfo(dtype).eps
+    degree = 4  # raised until the next term is lost in rounding the first, x³ / 6
+    while 6 * largest ** (degree - 2) / math.factorial(degree + 1) > last_place:
         degree += 1
     # degree! R(x) = x³ (x^(degree−3) + degree · x^(degree−4) + ...)
     coefficients = [float(math.perm(degree, i)) for i in range(1, degree - 2)]

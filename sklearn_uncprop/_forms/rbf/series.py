@@ -1,7 +1,8 @@
 """The variance as a sum of squares, at a cost linear in the number of centres.
 
 With ψ_j the orthonormal polynomials of an axis, let F_a[j, i] = E[k_ia(z) ψ_j(z)].
-F_a[0] is the paper's l_i for that axis, and with h_a[j] = F_a[j] / F_a[0],
+Bump i has the mean l_i = exp(−ρ_i / 2) Π_a F_a[0, i], where ρ_i is its squared distance
+in the directions that no axis moves. With h_a[j] = F_a[j] / F_a[0],
 
     c_J = Σ_i α_i l_i Π_a h_a[J_a, i],      mean = c_0,      variance = Σ_{J≠0} c_J².
 
@@ -113,38 +114,75 @@ def coefficients(
     expand: Expand,
     dtype: type = np.float64,
 ) -> Array:
-    """Return c, (N, k, J). ``expand`` serves the axes that are not normal."""
+    """Return c, (N, k, J), for the J in ``terms.indices``.
+
+    ``expand`` serves the axes that are not normal. On the normal ones, h and l lack
+    factors that are the same for all centres; c is multiplied by those at the end.
+    """
     kinds, normal, normal_orders, log_factorials = _layout(terms, marginals)
-    alpha, n_rows = frame.weights(dtype), len(frame.points)
-    n_arrays = int(terms.n_arrays) + sum(terms.orders)
-    size = max(1, min(_AT_ONCE, _WORKSPACE // n_arrays, n_rows * len(alpha)))
-    memory = aligned_empty((n_arrays * size,), dtype)
+    alpha = frame.weights(dtype)  # (n, k)
+    n_rows = len(frame.points)
+
+    # One allocation serves all blocks. Each array has a number per row and centre.
+    n_for_h = sum(terms.orders)
+    n_for_products = int(terms.n_arrays)
+    n_arrays = n_for_h + n_for_products
+    block_size = max(1, min(_AT_ONCE, _WORKSPACE // n_arrays, n_rows * len(alpha)))
+    memory = aligned_empty((n_arrays * block_size,), dtype)
+
     c: Array = np.zeros((n_rows, alpha.shape[1], len(terms.indices)), dtype)
-    for centres in blocks(len(alpha), size):
-        for rows in blocks(n_rows, size / len(alpha)):
-            d, rho = frame.locate(rows, centres, dtype)  # (r, N, n) and (N, n)
+    for centres in blocks(len(alpha), block_size):
+        for rows in blocks(n_rows, block_size / len(alpha)):
+            d, rho = frame.locate(rows, centres, dtype)
             sigma = rows_of(frame.widths, rows).T
-            free = memory[: n_arrays * d[0].size].reshape(n_arrays, *d.shape[1:])
-            h: dict[int, Array] = {}
-            exponent, scales = rho, []
-            for marginal, order, axes in kinds:
-                out, free = free[: order * len(axes)], free[order * len(axes) :]
-                out = out.reshape(order, len(axes), *d.shape[1:])
-                own = (sigma, d) if len(kinds) == 1 else (sigma[axes], d[axes])
-                mean = (hermite if marginal.is_normal else expand)(marginal, *own, out)
-                h.update(zip(axes, out.swapaxes(0, 1)))
-                exponent = (
-                    mean.exponent if exponent is None else exponent + mean.exponent
-                )
-                scales += [] if mean.scale is None else [mean.scale]
-            assert exponent is not None
-            means = np.exp(np.multiply(exponent, -0.5, out=exponent), out=exponent)
-            for scale in scales:
-                means *= scale
-            c[rows] += terms.summed(h, means, alpha[centres], free)
-    s = frame.widths[:, normal] ** 2
-    c *= hermite_scales(s, normal_orders, log_factorials)[:, None]
+            arrays = memory[: n_arrays * d[0].size].reshape(n_arrays, *d.shape[1:])
+            for_h, for_products = arrays[:n_for_h], arrays[n_for_h:]
+            unscaled_h, unscaled_l = _expand_bumps(kinds, expand, sigma, d, rho, for_h)
+            # Σ_i α_i l_i Π_a h_a[J_a, i], over these centres
+            c[rows] += terms.summed(
+                unscaled_h, unscaled_l, alpha[centres], for_products
+            )
+    normal_variances = frame.widths[:, normal] ** 2
+    c *= hermite_scales(normal_variances, normal_orders, log_factorials)[:, None]
     return c
+
+
+def _expand_bumps(
+    kinds: list[_Kind],
+    expand: Expand,
+    sigma: Array,
+    d: Array,
+    rho: Array | None,
+    storage: Array,
+) -> tuple[dict[int, Array], Array]:
+    """Return each axis's h[1:], (order, N, n), and l, (N, n), but for normal factors.
+
+    The widths ``sigma`` are (r, N or 1), the offsets ``d`` (r, N, n), and ``rho`` is
+    (N, n), or None for zero. ``d`` may be overwritten. The h are views of ``storage``,
+    (Σ orders, N, n).
+    """
+    h: dict[int, Array] = {}
+    exponent = rho  # l = exp(−exponent / 2) Π scales
+    scales = []
+    start = 0
+    for marginal, order, axes in kinds:
+        stop = start + order * len(axes)
+        h_of_kind = storage[start:stop].reshape(order, len(axes), *d.shape[1:])
+        start = stop
+        own = slice(None) if len(kinds) == 1 else axes  # a slice saves a copy
+        fill = hermite if marginal.is_normal else expand
+        mean = fill(marginal, sigma[own], d[own], h_of_kind)  # writes to h_of_kind
+        h.update(zip(axes, h_of_kind.swapaxes(0, 1)))
+        exponent = mean.exponent if exponent is None else exponent + mean.exponent
+        if mean.scale is not None:
+            scales.append(mean.scale)
+
+    assert exponent is not None
+    exponent *= -0.5
+    bump_means = np.exp(exponent, out=exponent)
+    for scale in scales:
+        bump_means *= scale
+    return h, bump_means
 
 
 def _parts(mixture: Mixture, terms: Products) -> Iterator[tuple[slice, Mixture]]:
