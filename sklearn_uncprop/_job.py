@@ -102,6 +102,9 @@ class Job:
         """Keep these ascending positions in this job's own target."""
         if len(entries) == self.target.size:
             return self
+        if self.survey.rows_interact:  # so no row can be left out
+            target = self.target.as_totals().with_all_rows(entries)
+            return replace(self, target=target, entries=self.entries[entries])
         return replace(
             self,
             inputs=self.inputs[self.target.rows_in(entries)],

@@ -113,6 +113,12 @@ class Totals(Target):
         groups = entries.searchsorted(self.groups[rows])
         return Totals(groups, self.a[rows], len(entries))
 
+    def with_all_rows(self, entries: Array) -> "Totals":
+        """Keep these totals, and the rows of the others with a weight of 0."""
+        is_kept = np.isin(self.groups, entries)
+        groups = entries.searchsorted(self.groups) * is_kept
+        return Totals(groups, self.a * is_kept, len(entries))
+
     def sum(self, values: Array) -> Array:
         return self.unweighted_sum(self._weighted(values))
 

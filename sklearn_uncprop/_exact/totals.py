@@ -14,6 +14,7 @@ from .._forms.pooling import (
     with_fewest_axes,
 )
 from .._forms.shared_series import RowSeries, shared_series
+from .._inputs import ALL_ROWS, RowRelation
 from .._job import Job
 from .bound_rows import BoundRows, on_blocks, row_blocks
 from .row_moments import moments_of_form
@@ -27,7 +28,10 @@ _PILOT_ROWS = 32
 _COEFFICIENTS = 2**23  # that one block hands over
 
 
-def exact_totals(job: Job, with_between: bool = False) -> Pooled:
+def exact_totals(
+    job: Job, with_between: bool = False, also: RowRelation = ALL_ROWS
+) -> Pooled:
+    """``also``, over all rows of X_mean, weights the covariance of each two rows."""
     terms = job.survey.exact().form.terms
     totals = job.target.as_totals()
     job = replace(job, target=totals)
@@ -41,7 +45,10 @@ def exact_totals(job: Job, with_between: bool = False) -> Pooled:
 
     pool = pooled_covariance if with_between else pooled_totals
     for margin in _MARGINS:
-        pooled = pool(_all_series(job, margin), job.uncertainty, job.target.as_totals())
+        series = _all_series(job, margin)
+        pooled = pool(
+            series, job.uncertainty, job.target.as_totals(), also[job.inputs.numbers]
+        )
         if pooled.error.max() <= (job.rtol or _ENOUGH):
             break
     if terms and pooled.error.max() > max(job.rtol or 0, _USELESS):

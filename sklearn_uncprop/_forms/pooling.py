@@ -87,10 +87,13 @@ def pooling_order(uncertainty: Uncertainty, totals: Totals) -> Array:
 
 
 def pooled_totals(
-    series: Iterable[RowSeries], uncertainty: Uncertainty, totals: Totals
+    series: Iterable[RowSeries],
+    uncertainty: Uncertainty,
+    totals: Totals,
+    also: RowRelation = ALL_ROWS,
 ) -> Pooled:
-    """``series`` has the rows in consecutive blocks."""
-    terms = _Terms(uncertainty.shared_relations)
+    """``series`` has the rows in consecutive blocks. ``also`` multiplies every R_J."""
+    terms = Terms(uncertainty.shared_relations, also)
     by_row = _RowSums(totals)
     summations: dict[_Powers, Summation] = {}
     for rows, block in _with_rows(series):
@@ -106,10 +109,13 @@ def pooled_totals(
 
 
 def pooled_covariance(
-    series: Iterable[RowSeries], uncertainty: Uncertainty, totals: Totals
+    series: Iterable[RowSeries],
+    uncertainty: Uncertainty,
+    totals: Totals,
+    also: RowRelation = ALL_ROWS,
 ) -> Pooled:
     """Also find ``between``. The covariance between outputs is left at 0."""
-    terms = _Terms(uncertainty.shared_relations)
+    terms = Terms(uncertainty.shared_relations, also)
     by_row = _RowSums(totals)
     held = HeldBlocks(len(totals.a))
     for rows, block in _with_rows(series):
@@ -148,10 +154,13 @@ def _with_rows(series: Iterable[RowSeries]) -> Iterator[tuple[slice, RowSeries]]
         start = stop
 
 
-class _Terms:
+class Terms:
     """Sorts the terms J of a series by their R_J."""
 
-    def __init__(self, relation_of_axis: Sequence[RowRelation]) -> None:
+    def __init__(
+        self, relation_of_axis: Sequence[RowRelation], also: RowRelation = ALL_ROWS
+    ) -> None:
+        self._also = also
         distinct = {id(relation): relation for relation in relation_of_axis}
         self._relations = list(distinct.values())
         places = [list(distinct).index(id(each)) for each in relation_of_axis]
@@ -165,7 +174,7 @@ class _Terms:
         return self._sorted[n_terms]
 
     def relation(self, powers: _Powers) -> RowRelation:
-        product: RowRelation = ALL_ROWS
+        product = self._also
         for relation, power in zip(self._relations, powers):
             if power:
                 product = product.entrywise(relation.raised(power))

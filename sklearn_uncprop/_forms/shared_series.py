@@ -57,27 +57,72 @@ def shared_series(
         yield from _nonlinear(form, uncertainty, moments, accuracy)
 
 
+@dataclass(frozen=True)
+class Coefficients:
+    """Those of a piece of rows."""
+
+    rows: slice
+    c: Array  # (rows, k, J), without the constant
+    dropped: Array  # (k,), a bound on the Σ c_J² that c lacks
+
+
+def shared_coefficients(
+    form: Form, uncertainty: Uncertainty, allowed: Array
+) -> Iterator[Coefficients]:
+    """Yield the series alone. Each output's may drop its part of ``allowed``, (k,)."""
+    if form.terms:
+        yield from _nonlinear_coefficients(form, uncertainty, allowed)
+        return
+    slope = dense(form.slope)
+    n_rows = form.values.shape[0]
+    for rows in blocks(n_rows, _BLOCK / (slope.size * len(uncertainty.causes))):
+        c = _affine_coefficients(slope, uncertainty[rows], rows.stop - rows.start)
+        yield Coefficients(rows, c, np.zeros(form.width))
+
+
 def _affine(slope: Array, uncertainty: Uncertainty, n_rows: int) -> tuple[Array, Array]:
     k = slope.shape[1]
-    parts, own = [], np.zeros((n_rows, k, k))
+    own = np.zeros((n_rows, k, k))
     for places, cause in zip(uncertainty.places, uncertainty.causes):
         if not cause.relation.is_shared:
             own += affine.due_to(cause, slope[places])
-        elif len(places):  # only the covariance matters, so any shape may correlate
+    return _affine_coefficients(slope, uncertainty, n_rows), own
+
+
+def _affine_coefficients(slope: Array, uncertainty: Uncertainty, n_rows: int) -> Array:
+    parts = []
+    for places, cause in zip(uncertainty.places, uncertainty.causes):
+        if cause.relation.is_shared and len(places):
+            # Only the covariance matters, so any shape may correlate.
             axes = replace(cause, marginals=(NORMAL,) * len(places)).axes
             per_axis = axes.through(slope[places])  # (N or 1, axes, k)
             parts.append(np.broadcast_to(per_axis, (n_rows, *per_axis.shape[1:])))
-    return np.concatenate(parts, axis=1).transpose(0, 2, 1), own
+    return np.concatenate(parts, axis=1).transpose(0, 2, 1)
 
 
 def _nonlinear(
     form: Form, uncertainty: Uncertainty, moments: FormMoments, accuracy: float
 ) -> Iterator[tuple[slice, RowSeries]]:
+    variances = moments.second.diagonal(axis1=1, axis2=2)
+    allowed = accuracy * np.maximum(variances, 0).mean(axis=0)
+    shared = uncertainty.shared_axes  # (r,)
+    for piece in _nonlinear_coefficients(form, uncertainty, allowed):
+        rows = piece.rows
+        is_active = uncertainty[rows].by_cause.factor.any(axis=1)  # (N or 1, r)
+        yield (
+            rows,
+            _row_series(moments[rows], piece.c, piece.dropped, is_active, shared),
+        )
+
+
+def _nonlinear_coefficients(
+    form: Form, uncertainty: Uncertainty, allowed: Array
+) -> Iterator[Coefficients]:
     """Add the series of a form's polynomial and of its RBF expansions.
 
     The polynomial's is exact. The expansions' is cut at one degree, and its terms may
     be integrated by a rule. Those two errors lie in different terms, so their squared
-    norms add. Each is allowed ``accuracy`` times the rows' mean variance.
+    norms add. Each may be ``allowed``.
     """
     for term in form.terms:
         term.check_shareable()
@@ -85,12 +130,10 @@ def _nonlinear(
     expansions = rbf.placed_expansions(form.terms)
     assert len(polynomial.terms) + len(expansions) == len(form.terms)
     shared = uncertainty.shared_axes  # (r,)
-    n_rows, k = moments.mean.shape
+    n_rows, k = form.values.shape
     for term in polynomial.terms:
         check_size(term.source, term.points.shape[1], len(shared), term.degree)
 
-    variances = moments.second.diagonal(axis1=1, axis2=2)
-    allowed = accuracy * np.maximum(variances, 0).mean(axis=0)
     degree = polynomial.degree
     beyond_degree = np.zeros(k)
     if expansions:
@@ -110,9 +153,7 @@ def _nonlinear(
         integration_error = _add_expansions(
             c, [placed[rows] for placed in expansions], block, degree, allowed
         )
-        dropped = beyond_degree + integration_error
-        is_active = block.by_cause.factor.any(axis=1)  # (N or 1, r)
-        yield rows, _row_series(moments[rows], c[:, :, 1:], dropped, is_active, shared)
+        yield Coefficients(rows, c[:, :, 1:], beyond_degree + integration_error)
 
 
 def _add_expansions(

@@ -90,8 +90,9 @@ def check_effect(
     is_asymmetric = given == ["minus", "plus"]
     if not is_asymmetric and given not in (["std"], ["half_width"], ["cov"]):
         fault = (
-            "Give exactly one of std, half_width and cov, or both minus and plus; got "
-            f"{' and '.join(given) or 'none'}. Each source of error is its own effect."
+            "Give exactly one of std, half_width and cov; got "
+            f"{' and '.join(given) or 'none'}. Or give both minus and plus. Each "
+            "source of error is its own effect."
         )
     elif is_asymmetric and dist is not None:
         fault = "minus and plus fix the shape of the error, so leave out dist."

@@ -181,6 +181,9 @@ class Independent(RowRelation):
     def is_same_as(self, other: RowRelation) -> bool:
         return isinstance(other, Independent)
 
+    def entrywise(self, other: RowRelation) -> RowRelation:
+        return self
+
     def draw(self, rng: np.random.Generator, n_rows: int, count: int) -> Array:
         return rng.standard_normal((n_rows, count))
 

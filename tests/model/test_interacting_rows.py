@@ -125,6 +125,13 @@ def test_every_question_about_rows_and_totals(propagator, rtol):
         np.testing.assert_allclose(probability, 0.8, atol=rtol * 0.4)
 
 
+def test_one_row_is_plotted_with_its_neighbours_errors():
+    figure = pytest.importorskip("matplotlib.figure").Figure()
+    rows = AUTO(Running()).propagate(np.zeros((4, 1)), X_std=1)
+    left, right = rows.plot(3, ax=figure.subplots()).get_xlim()
+    assert left < -2 * 1.96 < 2 * 1.96 < right
+
+
 def test_a_curved_function_of_a_running_sum():
     result = AUTO(Running(np.exp)).predict_moments(np.zeros((4, 1)), X_std=0.1)
     law = stats.lognorm(0.1 * np.sqrt([1, 2, 3, 4]))

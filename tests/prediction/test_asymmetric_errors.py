@@ -143,7 +143,7 @@ def test_kepler_objects_with_their_own_errors(data_directory):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"minus": 1}, "both minus and plus; got minus"),
+        ({"minus": 1}, "got minus. Or give both"),
         ({"minus": 1, "plus": 1, "std": 1}, "exactly one"),
         ({"minus": 1, "plus": 2, "dist": "uniform"}, "leave out dist"),
         ({"minus": 1, "plus": -2}, "plus is -2"),
