@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from ._effect import Effect
-from ._inputs import Table, Uncertainty, parse_inputs
-from ._readers import delegation, feature_names
+from ._inputs import Table, Uncertainty, parse_inputs, read_on_features
+from ._readers import delegation, feature_names, may_select_columns
 from ._typing import Data
 
 
@@ -43,8 +43,13 @@ class Arguments:
         if self.effects is not None:
             options["effects"] = [vars(effect) for effect in self.effects]
         transformers, _ = delegation(model)
-        return parse_inputs(
-            self.X_mean, options, feature_names(model), model, transformers
+        names = feature_names(model)
+        return read_on_features(
+            lambda table: parse_inputs(table, options, names, model, transformers),
+            Table.of(self.X_mean, names),
+            names,
+            model,
+            may_select_columns(model),
         )
 
 

@@ -24,7 +24,7 @@ from sklearn.utils.metaestimators import available_if
 from ._arguments import Arguments
 from ._prediction import Prediction
 from ._propagation import Plan
-from ._readers import classes_of, feature_names, is_fitted
+from ._readers import adapted, classes_of, feature_names, is_fitted
 from ._typing import Array, Data
 
 _P = TypeVar("_P", bound="BasePropagator")
@@ -40,7 +40,8 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     def fit(self: _P, X: Data, y: Any, **params: Any) -> _P:
         """Fit a clone of the estimator, and keep it as ``estimator_``.
 
-        A propagator around a fitted estimator needs no call to ``fit``.
+        A propagator around a fitted estimator needs no call to ``fit``. A function
+        or a native Booster stays as it is.
 
         Parameters
         ----------
@@ -56,6 +57,10 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         self : object
             The fitted propagator.
         """
+        model = adapted(self.estimator)
+        if hasattr(model, "predict") and not hasattr(model, "fit"):
+            self.__dict__.pop("estimator_", None)  # from an earlier estimator
+            return self
         if get_config()["enable_metadata_routing"]:  # resolves aliases
             params = process_routing(self, "fit", **params).estimator.fit
         estimator = clone(self.estimator)
@@ -220,7 +225,7 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         )
 
     def _model(self) -> Any:
-        return getattr(self, "estimator_", self.estimator)
+        return adapted(getattr(self, "estimator_", self.estimator))
 
     def _fitted_model(self) -> Any:
         model = self._model()
@@ -228,7 +233,8 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             hasattr(model, "predict") or hasattr(model, "fit")
         ):
             raise ValueError(
-                f"estimator must be an instance of a regressor. Got {model!r}."
+                "estimator must be an instance of a regressor, or a function of the "
+                f"table. Got {model!r}."
             )
         if not is_fitted(model):
             raise NotFittedError(

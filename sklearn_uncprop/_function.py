@@ -3,7 +3,7 @@
 from typing import Any
 
 from ._propagator import UncertaintyPropagator
-from ._readers import final_propagator
+from ._readers import final_propagator, is_function
 from ._results import Moments
 from ._typing import Data
 
@@ -12,7 +12,8 @@ def as_propagator(estimator: Any) -> Any:
     """Wrap the whole estimator, with the settings of the propagator it ends in."""
     last = final_propagator(estimator)
     if last is None:
-        return UncertaintyPropagator(estimator)
+        method = "auto" if is_function(estimator) else "exact"
+        return UncertaintyPropagator(estimator, method=method)
     if last is estimator:
         return last
     return type(last)(**(last.get_params(deep=False) | {"estimator": estimator}))
@@ -25,12 +26,13 @@ def predict_moments(
 
     Pipelines and searches do not forward ``predict_moments`` to their last step. This
     function propagates through all their steps, by the method of the propagator
-    they end in, or exactly if there is none.
+    they end in, or exactly if there is none. A plain function, which has no exact
+    method, is sampled.
 
     Parameters
     ----------
-    estimator : regressor
-        A fitted model, Pipeline or search.
+    estimator : regressor or callable
+        A fitted model, Pipeline or search, or a function of the table.
     X_mean : array-like of shape (n_rows, n_features)
         The inputs' means, in the units of ``estimator.predict``.
     X_cov : array-like, default=None

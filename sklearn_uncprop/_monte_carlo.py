@@ -22,8 +22,10 @@ class MonteCarloPropagator(BasePropagator):
 
     Parameters
     ----------
-    estimator : regressor, classifier or Pipeline
-        The model. If it is fitted, so is the propagator. It is never changed.
+    estimator : regressor, classifier, Pipeline, Booster or callable
+        The model: anything with ``predict``, a Booster of XGBoost or LightGBM, or a
+        function from a table to a value, or a row of values, for each of its rows.
+        If it is fitted, so is the propagator. It is never changed.
     n_samples : int or "auto", default="auto"
         Draws per row, at least 32; Sobol points are at their best with a power of
         two. "auto" draws until the result is stable to ``significant_digits``
@@ -182,12 +184,13 @@ class MonteCarloPropagator(BasePropagator):
         X_mean, X_cov, X_std, bounds, half_width, dist, effects, limits : object
             The inputs, as for :meth:`UncertaintyPropagator.predict_moments`.
             Rows are independent, except through shared effects.
-        by : array-like of shape (n_rows,) or str, default=None
-            A label for each row, or the name of a column of ``X_mean``. Each label gets
-            a result. By default all rows go together.
+        by : array-like of shape (n_rows,), str, pandas.Grouper or list, default=None
+            A label for each row, the name of a column or an index level of ``X_mean``,
+            a Grouper, or a list of names and Groupers. Each label that occurs gets a
+            result. By default all rows go together.
         weights : array-like of shape (n_rows,) or str, default=None
-            The rows' weights, or the name of their column. With "sum" they may be
-            negative, which gives differences.
+            The rows' weights, or the name of their column or index level. With "sum"
+            they may be negative, which gives differences.
         how : {"mean", "sum"}, default="mean"
             Whether to divide by the sum of the weights.
         check_input : bool, default=True

@@ -198,12 +198,13 @@ class Prediction:
 
         Parameters
         ----------
-        by : array-like of shape (n_rows,) or str, default=None
-            A label for each row, or the name of a column of ``X_mean``. Each label gets
-            a total. By default all rows go together.
+        by : array-like of shape (n_rows,), str, pandas.Grouper or list, default=None
+            A label for each row, the name of a column or an index level of ``X_mean``,
+            a Grouper, or a list of names and Groupers. Each label that occurs gets a
+            result. By default all rows go together.
         weights : array-like of shape (n_rows,) or str, default=None
-            The rows' weights, or the name of their column. With "sum" they may be
-            negative, which gives differences.
+            The rows' weights, or the name of their column or index level. With "sum"
+            they may be negative, which gives differences.
         how : {"mean", "sum"}, default="mean"
             Whether to divide by the sum of the weights.
 

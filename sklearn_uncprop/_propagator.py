@@ -21,8 +21,10 @@ class UncertaintyPropagator(BasePropagator):
 
     Parameters
     ----------
-    estimator : regressor, classifier or Pipeline
-        The model. If it is fitted, so is the propagator. It is never changed.
+    estimator : regressor, classifier, Pipeline, Booster or callable
+        The model: anything with ``predict``, a Booster of XGBoost or LightGBM, or a
+        function from a table to a value, or a row of values, for each of its rows.
+        If it is fitted, so is the propagator. It is never changed.
     method : {"exact", "auto"}, default="exact"
         "exact" raises :class:`UnsupportedModelError` where there is no exact method.
         "auto" samples there instead, and only the rows that need it.
@@ -108,13 +110,15 @@ class UncertaintyPropagator(BasePropagator):
         X_mean : array-like of shape (n_rows, n_features)
             The inputs' means, as ``predict`` takes them. They may have astropy or pint
             units. A table of numbers from ``uncertainties`` or GTC, or of pint
-            Measurements, carries its own uncertainty.
+            Measurements, carries its own uncertainty. A data frame may have other
+            columns beside the features that the model names.
         X_cov : array-like, default=None
             Covariance, of shape (n_features, n_features) for all rows or
             (n_rows, n_features, n_features). It may be singular.
         X_std : float, array-like or dict, default=None
             Standard deviations of independent inputs: a scalar, (n_features,),
             (n_rows, n_features), or by feature name. Features left out are exact.
+            In a dict, a string names a column of ``X_mean``: ``{"g": "g_err"}``.
         bounds : tuple, default=None
             Absolute limits ``(lower, upper)``, each like ``X_std``, with ``X_mean``
             as their midpoint.
@@ -262,12 +266,13 @@ class UncertaintyPropagator(BasePropagator):
         X_mean, X_cov, X_std, bounds, half_width, dist, effects, limits : object
             The inputs, as for :meth:`predict_moments`.
             Rows are independent, except through shared effects.
-        by : array-like of shape (n_rows,) or str, default=None
-            A label for each row, or the name of a column of ``X_mean``. Each label gets
-            a result. By default all rows go together.
+        by : array-like of shape (n_rows,), str, pandas.Grouper or list, default=None
+            A label for each row, the name of a column or an index level of ``X_mean``,
+            a Grouper, or a list of names and Groupers. Each label that occurs gets a
+            result. By default all rows go together.
         weights : array-like of shape (n_rows,) or str, default=None
-            The rows' weights, or the name of their column. With "sum" they may be
-            negative, which gives differences.
+            The rows' weights, or the name of their column or index level. With "sum"
+            they may be negative, which gives differences.
         how : {"mean", "sum"}, default="mean"
             Whether to divide by the sum of the weights.
         check_input : bool, default=True

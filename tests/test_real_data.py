@@ -45,13 +45,14 @@ def test_the_battery_covariances_have_rank_one(data_directory):
 
 
 def test_layer_means_of_a_balloon_ascent(data_directory):
-    model, X, effects, layers = balloon_ascent(data_directory)
+    model, table, effects, layers = balloon_ascent(data_directory)
+    assert table.shape[1] == 20  # all that the file has
     result = UncertaintyPropagator(model).predict_aggregate(
-        X, effects=effects, by=layers
+        table, effects=effects, by=layers
     )
     assert result.method == "exact"
     low = layers < 2
-    sampled = jointly_sampled(model, X, effects, layers, low, 1500)
+    sampled = jointly_sampled(model, table, effects, layers, low, 1500)
     np.testing.assert_allclose(result.std[:2], sampled.std(axis=0), 4 / 3000**0.5)
     assert np.all(
         abs(result.mean[:2] - sampled.mean(axis=0)) < 4 * result.std[:2] / 1500**0.5

@@ -4,6 +4,7 @@ from .arguments import parse_inputs
 from .axes import Axes, CauseAxes, rows_of
 from .cause import Cause
 from .effects import Sizes, check_effect, parse_effect
+from .extra_columns import read_on_features
 from .groups import read_groups
 from .input_limits import InputLimits, find_cut, read_input_limits
 from .inputs import AnyAxes, Inputs
@@ -48,6 +49,7 @@ __all__ = [
     "read_groups",
     "read_input_limits",
     "read_limits",
+    "read_on_features",
     "read_weights",
     "rows_of",
     "student_factor",

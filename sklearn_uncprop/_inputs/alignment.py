@@ -15,6 +15,7 @@ from .._containers import (
 )
 from .._errors import warn_user
 from .._typing import Array
+from .columns import named_column
 from .floats import as_floats
 from .labels import positions, warn_if_unpaired
 from .nesting import labelled
@@ -127,8 +128,14 @@ def per_entry(
 ) -> tuple[Array, Array]:
     """Return values, (1, m) or (N, m), and which features were given, (m,).
 
-    The values are in the order and the units of ``X_mean``.
+    The values are in the order and the units of ``X_mean``. In a dict, a string names
+    the column that holds them.
     """
+    if isinstance(value, str):
+        raise ValueError(
+            f"{argument} must be real numbers, not {value!r}. To name a column of "
+            f"X_mean, say which feature it is for, as in {{'temp': {value!r}}}."
+        )
     value = rows_first(value, table)
     if is_frame(frame := labelled(value)):
         value = in_row_order(_features_across(frame, table), table, argument)
@@ -154,9 +161,20 @@ def _by_position(value: Any, table: Table, argument: str) -> _Entries:
             "a dict by feature name. One value per row goes in a column, repeated "
             "for each feature it applies to."
         )
+    if values.ndim:
+        table.warn_if_reordered(argument)
     height = len(values) if values.ndim == 2 else 1
     values = np.broadcast_to(values, (height, n_features))
     return _Entries(values, units, given=np.ones(n_features, dtype=bool))
+
+
+def _of_one_feature(
+    entry: Any, table: Table, argument: str
+) -> tuple[Array, Array | None]:
+    if not isinstance(entry, str):
+        return numbers_and_units(in_row_order(entry, table, argument), argument)
+    column, units = named_column(entry, table, argument)
+    return as_floats(column, f"The column {entry!r} in {argument}"), units
 
 
 def _from_columns(named: dict[int, Any], table: Table, argument: str) -> _Entries:
@@ -164,8 +182,7 @@ def _from_columns(named: dict[int, Any], table: Table, argument: str) -> _Entrie
     numbers_by_column = {}
     units_by_column = {}
     for column, entry in named.items():
-        entry = in_row_order(entry, table, argument)
-        numbers, column_units = numbers_and_units(entry, argument)
+        numbers, column_units = _of_one_feature(entry, table, argument)
         if numbers.shape not in ((), (1,), (n_rows,)):
             raise ValueError(
                 f"{argument} for {table.feature(column)} has shape {numbers.shape}. "

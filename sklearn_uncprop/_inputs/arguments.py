@@ -31,7 +31,7 @@ def parse_inputs(
     it ignores.
     """
     given = [name for name in _KINDS if options[name] is not None]
-    table = Table.of(X_mean, fitted_names)
+    table = X_mean if isinstance(X_mean, Table) else Table.of(X_mean, fitted_names)
     carried = split_uncertain_numbers(table.data)
     if carried is not None:
         table = replace(table, data=carried.nominal, carried=carried)

@@ -40,6 +40,7 @@ def laws_by_feature(dist: Any, table: Table) -> list[Any]:
             f"dist has {len(dist)} entries, but X_mean has {n_features} "
             "features. Give one for each, or a dict by feature name."
         )
+    table.warn_if_reordered("dist")
     return list(dist)
 
 

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from .._containers import column_labels, is_frame, is_pandas, to_floats
+from .columns import with_named_sizes
 from .floats import as_floats
 from .nesting import map_leaves
 from .quantities import units_in
@@ -14,10 +15,11 @@ from .units import Unit
 
 def for_fractions(table: Table, arguments: list[Any]) -> Table:
     """Have quantities converted to pure numbers, so that 0.1 % is 0.001."""
-    units = units_in(arguments)
+    units = units_in([with_named_sizes(x, table, "its size") for x in arguments])
     if not units:
         return table
-    return replace(table, units=(units.pop().pure(),) * table.shape[1])
+    pure = (units.pop().pure(),) * table.shape[1]
+    return replace(table, units=pure, whole=table.as_given)
 
 
 def times_unit(sensitivity: Any, units: set[Unit], kind: str) -> Any:

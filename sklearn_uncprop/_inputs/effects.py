@@ -13,6 +13,7 @@ from .._typing import Array
 from .alignment import per_entry
 from .asymmetry import law_of, read_asymmetric
 from .cause import Cause, for_effect
+from .columns import with_named_sizes
 from .distributions import check_agreement
 from .effect_units import for_fractions, times_unit
 from .floats import as_floats
@@ -156,6 +157,9 @@ def _along(
         )
     if isinstance(dist, list | tuple | dict | np.ndarray) or is_series(dist):
         raise ValueError("With sensitivity, dist is one distribution, for one number.")
+    sizes = Sizes(*(with_named_sizes(size, table, kind) for size in sizes))
+    if isinstance(sensitivity, dict):
+        sensitivity = with_named_sizes(sensitivity, table, "sensitivity")
     spread = getattr(sizes, kind)
     size = _one_number(spread, table, kind)
     if units := units_in(spread):

@@ -1,21 +1,18 @@
 """Read labels that put the rows of ``X_mean`` in groups."""
 
 import sys
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Hashable, Mapping, Set
+from dataclasses import dataclass
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .._containers import (
-    is_frame,
-    is_instance,
-    is_series,
-    take_columns,
-)
+from .._containers import is_instance, is_series
 from .._typing import Array
+from .columns import is_column, named_column
 from .floats import as_floats, with_numpy_mask
-from .labels import positions
+from .groupers import grouped_column, is_grouper, time_bins
 from .nesting import objects
 from .quantities import split_units
 from .row_labels import in_row_order
@@ -23,19 +20,111 @@ from .table import Table
 from .units import in_one_unit
 
 
+@dataclass(frozen=True)
+class Key:
+    """One thing to group by."""
+
+    codes: Array  # positions among the labels, for each row or each group
+    labels: Any  # the distinct ones, sorted
+    name: Hashable
+
+
+@dataclass(frozen=True)
+class Grouping:
+    groups: Array  # (N,)
+    keys: list[Key]  # with codes for each group, (G,)
+
+    @classmethod
+    def of(cls, by: Any, table: Table, argument: str) -> "Grouping":
+        listed = by if _lists_keys(by, table, argument) else [by]
+        keys = [_read_key(each, table, argument) for each in listed]
+        groups = keys[0].codes
+        for key in keys[1:]:
+            pairs = groups * len(key.labels) + key.codes
+            _, groups = np.unique(pairs, return_inverse=True)
+        member = np.empty(groups.max() + 1, dtype=np.intp)  # any row of each group
+        member[groups] = np.arange(len(groups))
+        return cls(groups, [Key(k.codes[member], k.labels, k.name) for k in keys])
+
+    def as_array(self) -> Array:
+        """Return the groups' labels, (G,), which for several keys are tuples."""
+        if len(self.keys) == 1:
+            return np.asarray(self.keys[0].labels)
+        return objects(list(zip(*(key.labels[key.codes] for key in self.keys))))
+
+    def as_index(self) -> Any:
+        """Return them as a pandas index, with a level for each key."""
+        import pandas as pd
+
+        levels = [
+            pd.Index(k.labels, name=k.name, tupleize_cols=False) for k in self.keys
+        ]
+        if len(levels) == 1:
+            return levels[0]
+        return pd.MultiIndex.from_arrays(
+            [level[key.codes] for level, key in zip(levels, self.keys)]
+        )
+
+
 def read_groups(labels: Any, table: Table, argument: str) -> tuple[Array, Array]:
     """Return each row's group, (N,), as a position among the sorted distinct labels.
 
-    ``labels`` has one for each row, or names a column of ``X_mean``. The categories of
-    pandas, and a polars Enum, sort in the order that they were declared in.
+    ``labels`` has one for each row. Or it is the name of a column or an index level of
+    ``X_mean``, a pandas Grouper, or a list of those. The categories of pandas, and a
+    polars Enum, sort in the order that they were declared in.
     """
+    grouping = Grouping.of(labels, table, argument)
+    return grouping.groups, grouping.as_array()
+
+
+def per_row(
+    value: Any, table: Table, argument: str, *, is_name: bool
+) -> tuple[Any, Array | None]:
+    """Return an argument in the order of X_mean's rows, and apart from it its units.
+
+    A name is that of any column or index level, which comes back in its own container.
+    """
+    if is_name:
+        return named_column(value, table, argument)
+    return split_units(in_row_order(value, table, argument), argument)
+
+
+def _lists_keys(by: Any, table: Table, argument: str) -> bool:
+    """Tell a list of names and Groupers from a list of the rows' labels."""
+    if not isinstance(by, list):
+        return False
+    if not all(isinstance(each, str) or is_grouper(each) for each in by):
+        return False
+    if any(map(is_grouper, by)):
+        return True
+    if len(by) != table.shape[0]:
+        return any(is_column(each, table) for each in by)
+    if all(is_column(each, table) for each in by) and len(set(by)) == len(by):
+        raise ValueError(
+            f"{argument} is {by}, which may name columns of X_mean, or label its "
+            f"{len(by)} rows. For labels, pass np.array({by}). For columns, pass "
+            "their values, as in list(zip(first, second))."
+        )
+    return False
+
+
+def _read_key(by: Any, table: Table, argument: str) -> Key:
+    if not is_grouper(by):
+        return _read_labels(by, table, argument)
+    key = _read_labels(grouped_column(by, table, argument), table, argument)
+    name = key.name if by.key is None else by.key
+    if by.freq is None:
+        return Key(key.codes, key.labels, name)
+    bins, labels = time_bins(by, key.labels, argument)
+    return Key(bins[key.codes], labels, name)
+
+
+def _read_labels(by: Any, table: Table, argument: str) -> Key:
     n_rows = table.shape[0]
     form = f"{argument} takes one label for each of the {n_rows} rows of X_mean"
     # A bare number is not taken as a position: 0 and 1 may be meant as False and True.
-    is_name = isinstance(labels, str) or (
-        np.isscalar(labels) and labels in (table.names or ())
-    )
-    labels, units = per_row(labels, table, argument, is_name=is_name)
+    is_name = isinstance(by, str) or is_column(by, table)
+    labels, units = per_row(by, table, argument, is_name=is_name)
     if not hasattr(labels, "__len__") or isinstance(labels, Mapping | Set):
         got = type(labels).__name__ if hasattr(labels, "__len__") else repr(labels)
         raise ValueError(f"{form}, or the name of one of its columns. Got {got}.")
@@ -43,7 +132,7 @@ def read_groups(labels: Any, table: Table, argument: str) -> tuple[Array, Array]
     if shape != (n_rows,):
         raise ValueError(
             f"{form}, but its shape is {shape}. To group by two keys, give "
-            "list(zip(first, second))."
+            "list(zip(first, second)), or a list of names of its columns."
         )
     if units is not None and units.ndim == 1 and len(set(units) - {None}) > 1:
         labels = in_one_unit(as_floats(labels, argument), units, argument)
@@ -57,33 +146,14 @@ def read_groups(labels: Any, table: Table, argument: str) -> tuple[Array, Array]
         ) from error
     if (codes < 0).any():
         row = np.argmax(codes < 0)
+        where = f" in {by!r}" if is_name else ""
         raise ValueError(
-            f"{argument} has no label for row {row}. Drop such rows, or label them; a "
-            "row that belongs with no other needs a label of its own."
+            f"{argument} has no label for row {row}{where}. Drop such rows, or label "
+            "them; a row that belongs with no other needs a label of its own."
         )
-    return codes, distinct
-
-
-def per_row(
-    value: Any, table: Table, argument: str, *, is_name: bool
-) -> tuple[Any, Array | None]:
-    """Return an argument in the order of X_mean's rows, and apart from it its units."""
-    if not is_name:
-        return split_units(in_row_order(value, table, argument), argument)
-    columns = positions([value], table, argument, strict=True)
-    assert columns is not None
-    unit = None if table.units is None else table.units[columns[0]]
-    units = None if unit is None else np.array(unit, dtype=object)
-    return _column(table, columns[0]), units
-
-
-def _column(table: Table, position: int) -> Any:
-    column = take_columns(table.data, [position])
-    if is_instance(column, "pandas", "DataFrame"):
-        return column.iloc[:, 0]
-    if is_frame(column):
-        return nw.from_native(column, eager_only=True)[:, 0].to_native()
-    return (column if isinstance(column, np.ndarray) else column.toarray())[:, 0]
+    return Key(
+        codes, distinct, by if isinstance(by, str) else getattr(by, "name", None)
+    )
 
 
 def _numbered(labels: Any) -> tuple[Array, Array]:

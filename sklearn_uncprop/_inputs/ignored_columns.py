@@ -50,40 +50,45 @@ class ColumnProbe:
         return self._answers[key]
 
     def _ask(self, columns: Array) -> bool:
-        n_rows = self._X.shape[0]
-        spaced = np.linspace(0, n_rows - 1, min(n_rows, _ROWS)).astype(np.intp)
-        rows = take_rows(self._X, spaced)
+        rows = some_rows(self._X)
         values = _attempt(to_floats, take_columns(rows, columns))
         if values is None:
             return False
 
         predict = self._model.predict
-        expected = _output(predict, rows)
+        expected = output_of(predict, rows)
         nearby = _with_values(rows, columns, _moved(values, _NEAR))
-        if not _are_same(expected, _output(predict, nearby)):
+        if not are_same(expected, output_of(predict, nearby)):
             return False
         unreadable = with_text(rows, columns, "unread")
-        if unreadable is not None and _are_same(expected, _output(predict, unreadable)):
+        if unreadable is not None and are_same(
+            expected, output_of(predict, unreadable)
+        ):
             return True
         return self._are_dropped(rows, columns, values)
 
     def _are_dropped(self, rows: Data, columns: Array, values: Array) -> bool:
         if not self._transformers:
             return False
-        expected = _output(self._transform, rows)
+        expected = output_of(self._transform, rows)
         for trial in _trials(values):
             moved = _with_values(rows, columns, trial)
-            if not _are_same(expected, _output(self._transform, moved)):
+            if not are_same(expected, output_of(self._transform, moved)):
                 return False
         # NaN shows through a product with zero. Many steps refuse it in any column.
         blank = _with_values(rows, columns, np.full(values.shape, np.nan))
-        output = _output(self._transform, blank)
-        return output is None or _are_same(expected, output)
+        output = output_of(self._transform, blank)
+        return output is None or are_same(expected, output)
 
     def _transform(self, X: Data) -> Data:
         for step in self._transformers:
             X = step.transform(X)
         return X
+
+
+def some_rows(X: Data) -> Data:
+    n_rows = X.shape[0]
+    return take_rows(X, np.linspace(0, n_rows - 1, min(n_rows, _ROWS)).astype(np.intp))
 
 
 def _moved(values: Array, distance: float) -> Array:
@@ -111,7 +116,7 @@ def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
         return None
 
 
-def _output(method: Callable[[Data], Data], X: Data) -> Array | None:
+def output_of(method: Callable[[Data], Data], X: Data) -> Array | None:
     output = _attempt(applied, method, X)
     if output is None:
         return None
@@ -119,7 +124,7 @@ def _output(method: Callable[[Data], Data], X: Data) -> Array | None:
     return np.asarray(output) if numbers is None else numbers
 
 
-def _are_same(expected: Array | None, output: Array | None) -> bool:
+def are_same(expected: Array | None, output: Array | None) -> bool:
     if expected is None or output is None or expected.shape != output.shape:
         return False
     if expected.dtype.kind == output.dtype.kind == "f":

@@ -35,6 +35,11 @@ def positions(
     is_unique = len(lookup) == len(names)
     is_numbered = strict and all(isinstance(label, Integral) for label in labels)
     if is_numbered and all(isinstance(name, str) for name in names):
+        if labels and not table.has_same_positions:
+            raise ValueError(
+                f"{argument} gives features by position, and they stand elsewhere in "
+                f"X_mean than in the model. Use their names: {list(names[:20])}."
+            )
         lookup = {i: i for i in range(len(names))}
     unknown = [label for label in labels if label not in lookup]
     is_by_position = not strict and len(unknown) == len(labels)
@@ -194,6 +199,8 @@ def _unknown_label(label: Hashable, table: Table, argument: str) -> ValueError:
     else:
         close = difflib.get_close_matches(str(label), map(str, table.names), n=1)
         remedy = f"Did you mean {close[0]!r}? " if close else ""
+        if label in (table.as_given.names or ()):
+            remedy = f"The model does not take that column. {remedy}"
         remedy += f"The features are {table.names[:20]}"
         remedy += " and more." if len(table.names) > 20 else "."
     kind = "position" if isinstance(label, Integral) else "feature"

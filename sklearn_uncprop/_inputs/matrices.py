@@ -65,6 +65,8 @@ def _matrices(value: Any, table: Table, argument: str) -> Array:
         cov = _spread_out(cov, places, np.zeros(square))
         if units is not None:
             units = _spread_out(units, places, np.full(square, None))
+    elif cov.shape[-2:] == square:
+        table.warn_if_reordered(argument)
     if units is None or cov.shape[-2:] != square or cov.ndim > 3:
         return cov
     stack = cov.reshape(-1, *square)

@@ -1,7 +1,7 @@
 """``X_mean``, with the names of its rows and features."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from .._containers import (
     take_columns,
     to_floats,
 )
+from .._errors import warn_user
 from .._typing import Array, Data
 from .floats import masked_as_nan, with_numpy_mask
 from .ignored_columns import ColumnProbe
@@ -39,6 +40,7 @@ class Table:
     dims: tuple[Hashable, ...] | None = None  # of an xarray DataArray
     probe: ColumnProbe | None = None  # asks the model which columns it ignores
     carried: UncertainNumbers | None = None  # if its entries carry their uncertainty
+    whole: "Table | None" = None  # X_mean as it was given, if this differs from it
 
     @classmethod
     def of(cls, X_mean: Data, fitted_names: Sequence[str] | None = None) -> "Table":
@@ -69,6 +71,41 @@ class Table:
     def shape(self) -> tuple[int, int]:
         return self.data.shape
 
+    @property
+    def as_given(self) -> "Table":
+        """The table in which a column is looked up by its name."""
+        return self.whole or self
+
+    def only(self, columns: list[int]) -> "Table":
+        """Return the table of these features. The other columns can still be named."""
+        assert self.names is not None
+        units = None if self.units is None else tuple(self.units[c] for c in columns)
+        return replace(
+            self,
+            data=take_columns(self.data, columns),
+            names=[self.names[column] for column in columns],
+            units=units,
+            whole=self.as_given,
+        )
+
+    @property
+    def has_same_positions(self) -> bool:
+        """Tell whether each feature stands where it does in X_mean."""
+        given = self.as_given.names
+        return given is None or given[: self.shape[1]] == self.names
+
+    def warn_if_reordered(self, argument: str) -> None:
+        """Warn, for an argument that is read by position, if there are two orders."""
+        if self.whole is None or self.names is None:
+            return
+        features = set(self.names)
+        if [name for name in self.whole.names or () if name in features] != self.names:
+            warn_user(
+                f"{argument} has no labels, and X_mean has the features in another "
+                f"order than the model. It is read in the model's: {self.names[:20]}. "
+                "Label it with the feature names."
+            )
+
     def feature(self, column: int) -> str:
         return feature_label(self.names, column)
 
@@ -96,7 +133,7 @@ def _named_like(X: Data, fitted_names: Sequence[str] | None) -> Data:
     """Show the model the labels that it knows, so that it checks their order."""
     if is_instance(X, "xarray", "DataArray"):
         labels = X.indexes.get(X.dims[1], ()) if X.ndim == 2 else ()
-        is_known = fitted_names is not None and set(labels) == set(fitted_names)
+        is_known = fitted_names is not None and set(labels) >= set(fitted_names)
         return labelled(X) if is_known else X
     return labelled(X) if is_instance(X, "pyarrow", "RecordBatch") else X
 

@@ -1,5 +1,6 @@
 """Read the arguments that say which rows add up, and with what weights."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from .._containers import is_instance
 from .._typing import Array
 from .floats import as_floats
-from .groups import per_row, read_groups
+from .groupers import is_grouper
+from .groups import Grouping, per_row
 from .table import Table
 from .units import in_one_unit
 
@@ -27,16 +29,23 @@ def read_weights(by: Any, weights: Any, how: str, table: Table) -> Weights:
     groups = np.zeros(n_rows, dtype=np.intp)
     labels = None
     if by is not None:
-        groups, labels = read_groups(by, table, "by")
-        if is_instance(by, "pandas", "Series") or table.index is not None:
-            import pandas as pd
-
-            name = by if isinstance(by, str) else getattr(by, "name", None)
-            labels = pd.Index(labels, name=name, tupleize_cols=False)
+        grouping = Grouping.of(by, table, "by")
+        groups = grouping.groups
+        labels = _labels(grouping, by, table)
     a = np.ones(n_rows) if weights is None else _numbers(weights, table)
     if how == "mean":
         a = _normalised(a, groups, labels)
     return Weights(groups, a, labels)
+
+
+def _labels(grouping: Grouping, by: Any, table: Table) -> Any:
+    """Return a pandas index for a pandas table or argument, and for several keys."""
+    keys = by if isinstance(by, list) else [by]
+    is_from_pandas = is_instance(by, "pandas", "Series") or is_grouper(keys[0])
+    if is_from_pandas or table.index is not None or len(grouping.keys) > 1:
+        with suppress(ImportError):
+            return grouping.as_index()
+    return grouping.as_array()
 
 
 def _normalised(a: Array, groups: Array, labels: Any) -> Array:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._readers import delegation, saved_booster
+
 _SAMPLED = 1024  # entries of an array
 _MAX_OBJECTS = 5000  # past so many, what is left of a model goes unwatched
 
@@ -19,12 +21,19 @@ class FittedState:
             (owner, name, value, _checksum(value))
             for owner, name, value in _fitted_attributes(estimator)
         ]
+        self._booster = _booster_checksum(estimator)
 
     def has_changed(self) -> bool:
-        return any(
+        return _booster_checksum(self._estimator) != self._booster or any(
             vars(owner).get(name) is not value or _checksum(value) != checksum
             for owner, name, value, checksum in self._seen
         )
+
+
+def _booster_checksum(estimator: Any) -> int:
+    """A native Booster is trained further in place, and no attribute shows it."""
+    _, model = delegation(estimator)
+    return zlib.crc32(saved_booster(model))
 
 
 def _fitted_attributes(estimator: Any) -> Iterator[tuple[Any, str, Any]]:

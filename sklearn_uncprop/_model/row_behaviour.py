@@ -14,7 +14,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from .._containers import applied, is_pandas, take_rows, to_floats, with_columns
 from .._inputs import Inputs, TableAxes, from_uniform
-from .._readers import delegation, parts_of
+from .._readers import Function, delegation, is_propagator, parts_of
 from .._typing import Array, Data
 from .model import Model
 
@@ -45,7 +45,10 @@ def user_code_in(estimator: Any) -> list[str]:
     names = []
     for part in parts_of(estimator, most=100):
         kind = type(part)
-        if isinstance(part, FunctionTransformer):
+        model = part._model() if is_propagator(part) else part
+        if isinstance(model, Function):
+            names.append(f"the {model.name}")
+        elif isinstance(part, FunctionTransformer):
             if part.func is not None and not isinstance(part.func, np.ufunc):
                 function = getattr(part.func, "__name__", type(part.func).__name__)
                 names.append(f"{kind.__name__}({function})")

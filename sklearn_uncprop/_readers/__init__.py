@@ -17,26 +17,40 @@ from . import (  # noqa: F401
     tree_ensembles,
     wrappers,
 )
+from .adapters import adapted
+from .boosters import saved_booster
 from .categories import refuse_uncertain_categories
-from .fitted import delegation, final_propagator, is_fitted
+from .fitted import delegation, final_propagator, is_fitted, is_propagator
+from .functions import Function, is_function
 from .guard import Probe
 from .inspection import parts_of, rows_per_predict, undefined_between_steps
 from .markers import marked_entries
 from .model import ExactModel
-from .names import classes_of, feature_names, output_labels, warn_of_column_order
+from .names import (
+    classes_of,
+    feature_names,
+    may_select_columns,
+    output_labels,
+    warn_of_column_order,
+)
 from .responses import model_name, responding
 from .variances import bayesian_model, predict_variance
 
 __all__ = [
     "ExactModel",
+    "Function",
     "Probe",
+    "adapted",
     "bayesian_model",
     "classes_of",
     "delegation",
     "feature_names",
     "final_propagator",
     "is_fitted",
+    "is_function",
+    "is_propagator",
     "marked_entries",
+    "may_select_columns",
     "model_name",
     "output_labels",
     "parts_of",
@@ -44,6 +58,7 @@ __all__ = [
     "refuse_uncertain_categories",
     "responding",
     "rows_per_predict",
+    "saved_booster",
     "undefined_between_steps",
     "warn_of_column_order",
 ]

@@ -50,7 +50,7 @@ def refuse_uncertain_categories(
 def _categorical_features(part: Any) -> list[int]:
     if is_a(part, lightgbm.BOOSTER):
         return lightgbm.categorical_features(part)
-    if is_a(part, xgboost.ESTIMATOR):
+    if is_a(part, xgboost.BOOSTER):
         return xgboost.categorical_features(part)
     if is_a(part, catboost.ESTIMATOR):
         return part.get_cat_feature_indices() if part.is_fitted() else []

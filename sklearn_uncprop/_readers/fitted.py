@@ -22,7 +22,7 @@ def is_a(estimator: Any, *names: str) -> bool:
     return not _ancestry(kind).isdisjoint(names)
 
 
-def _is_propagator(estimator: object) -> bool:
+def is_propagator(estimator: object) -> bool:
     return is_a(estimator, *_PUBLIC_PROPAGATORS)
 
 
@@ -49,7 +49,7 @@ def delegation(estimator: Any) -> tuple[list[Any], Any]:
     while True:
         if is_a(estimator, "sklearn.pipeline.Pipeline"):
             steps += steps_of(estimator)[:-1]
-        inner = estimator._model() if _is_propagator(estimator) else _inner(estimator)
+        inner = estimator._model() if is_propagator(estimator) else _inner(estimator)
         if inner is None:
             return steps, estimator
         estimator = inner
@@ -78,6 +78,6 @@ def is_fitted(estimator: Any) -> bool:
 
 def final_propagator(estimator: Any) -> Any:
     """Return the propagator that a pipeline or search ends in, or None."""
-    while estimator is not None and not _is_propagator(estimator):
+    while estimator is not None and not is_propagator(estimator):
         estimator = _inner(estimator)
     return estimator

@@ -51,7 +51,7 @@ def marked_entries(estimator: Any, X: Data, columns: Array) -> Array | None:
     watches = [watch for watch in map(_marker_watch, parts) if watch is not None]
     is_sparse = sparse.issparse(X)
     holds_nan = is_sparse and np.isnan(X.data).any()
-    boosters = [part for part in parts if is_sparse and is_a(part, xgboost.ESTIMATOR)]
+    boosters = [part for part in parts if is_sparse and is_a(part, *xgboost.MODELS)]
     if not (watches or holds_nan or boosters):
         return None
 

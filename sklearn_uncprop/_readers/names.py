@@ -51,11 +51,22 @@ def feature_names(estimator: Any) -> Any:
     for part in _receivers(estimator):
         if is_a(part, catboost.ESTIMATOR):
             names = catboost.feature_names(part)
+        elif is_a(part, lightgbm.BOOSTER):
+            names = lightgbm.feature_names(part)
         else:
             names = getattr(part, "feature_names_in_", None)
         if names is not None:
             return names
     return None
+
+
+def may_select_columns(estimator: Any) -> bool:
+    """Tell whether the table goes to parts that may pick their columns by name."""
+    return all(
+        is_a(part, catboost.ESTIMATOR)
+        or (hasattr(part, "transform") and not hasattr(part, "predict"))
+        for part in _receivers(estimator)
+    )
 
 
 def warn_of_column_order(estimator: Any, X: Data) -> None:
@@ -64,7 +75,8 @@ def warn_of_column_order(estimator: Any, X: Data) -> None:
         return
     given = [str(label).replace(" ", "_") for label in labels]
     for part in _receivers(estimator):
-        names = part.feature_name_ if is_a(part, lightgbm.ESTIMATOR) else given
+        booster = part.booster_ if is_a(part, lightgbm.ESTIMATOR) else part
+        names = booster.feature_name() if is_a(booster, lightgbm.BOOSTER) else given
         if names != given and sorted(names) == sorted(given):
             warnings.warn(
                 f"{type(part).__name__} takes columns by position, and X_mean has "

@@ -42,7 +42,9 @@ class Watched:
         uncopied = {id(a): a for a in arrays_of(estimator) if not _holds_objects(a)}
         self._estimator, twins = copy.deepcopy((estimator, parts), uncopied)
         for twin, watch in zip(twins, watches):
-            for name in _ENTRANCES:
+            # XGBoost's Booster gets tables there, and in predict only a DMatrix.
+            is_native = hasattr(twin, "inplace_predict")
+            for name in ("inplace_predict",) if is_native else _ENTRANCES:
                 if hasattr(twin, name):
                     setattr(twin, name, self._noting(getattr(twin, name), watch.note))
 

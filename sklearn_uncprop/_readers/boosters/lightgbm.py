@@ -9,6 +9,7 @@ import numpy as np
 from ..._errors import unsupported
 from ..._forms.form import Form
 from ..._typing import Array
+from ..fitted import is_a
 from ..reading import Reading
 from ..registry import DECISIONS, REGRESSORS, name_of
 from ..tree_ensembles import plus_trees
@@ -37,10 +38,12 @@ _IDENTITY = {
 }
 
 
+@REGRESSORS.register("lightgbm.basic", "Booster")
 @REGRESSORS.register("lightgbm.sklearn", "LGBMRegressor")
 @DECISIONS.register("lightgbm.sklearn", "LGBMClassifier")
 def read_lightgbm(model: Any, form: Form, reading: Reading) -> Form:
-    export = model.booster_.dump_model()  # to the best iteration, as predict goes
+    booster = model if is_a(model, BOOSTER) else model.booster_
+    export = booster.dump_model()  # to the best iteration, as predict goes
     objective = export.get("objective", "custom")
     is_raw = reading.method != "predict"
     if not is_raw and objective not in _IDENTITY:
@@ -58,13 +61,18 @@ def read_lightgbm(model: Any, form: Form, reading: Reading) -> Form:
         model,
         nodes,
         export["max_feature_idx"] + 1,
-        lambda X, leaves: differs(
-            model.booster_.predict(X, raw_score=True), leaves, 1, 0
-        ),
+        lambda X, leaves: differs(booster.predict(X, raw_score=True), leaves, 1, 0),
     )
     form = encoded(model, form, reading, partial(_codes, export["pandas_categorical"]))
     scale = k / len(trees) if export["average_output"] and not is_raw else 1.0
     return plus_trees(model, np.zeros(k), nodes, scale, form, reading)
+
+
+def feature_names(booster: Any) -> Array | None:
+    """Return None for the names that it makes up for an array."""
+    names = booster.feature_name()
+    is_numbering = all(name == f"Column_{i}" for i, name in enumerate(names))
+    return None if is_numbering else np.array(names, dtype=object)
 
 
 def features_with_zero_as_missing(booster: Any) -> Array:

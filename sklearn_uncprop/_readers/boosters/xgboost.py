@@ -1,8 +1,9 @@
 """XGBoost. A split sends float32(x) < t left, and ``predict`` adds in float32."""
 
 import json
+import sys
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..._containers import as_columns
 from ..._errors import RowError, unsupported
 from ..._forms.form import Form
 from ..._typing import Array, Data
+from ..fitted import is_a
 from ..reading import Reading
 from ..registry import REGRESSORS, name_of
 from ..tree_ensembles import plus_trees
@@ -26,10 +28,65 @@ from .exports import (
     walked,
 )
 
-ESTIMATOR = "xgboost.sklearn.XGBModel"
+BOOSTER = "xgboost.core.Booster"
+MODELS = BOOSTER, "xgboost.sklearn.XGBModel", "sklearn_uncprop.Booster"
 _EPS = float(np.finfo(np.float32).eps)
 
 
+def needs_matrix(model: Any) -> bool:
+    """Tell a native Booster whose ``predict`` is XGBoost's, and takes a DMatrix."""
+    return is_a(model, BOOSTER) and model.predict.__module__ == "xgboost.core"
+
+
+class Booster:
+    """A native Booster, with what is used of the interface of XGBRegressor.
+
+    It has no ``best_iteration``, since a Booster's own ``predict`` uses all trees.
+    """
+
+    missing = np.nan  # any other marker belongs to a DMatrix, and is not stored
+
+    def __init__(self, booster: Any) -> None:
+        self._booster = booster
+
+    def get_booster(self) -> Any:
+        return self._booster
+
+    @property
+    def n_features_in_(self) -> int:
+        return self._booster.num_features()
+
+    @property
+    def feature_names_in_(self) -> Array:
+        if (names := self._booster.feature_names) is None:
+            raise AttributeError("The Booster has no feature names.")
+        return np.array(names, dtype=object)
+
+    def predict(
+        self,
+        X: Data,
+        validate_features: bool = True,
+        base_margin: Array | None = None,
+        output_margin: bool = False,
+    ) -> Array:
+        if self._is_linear:  # which cannot predict in place
+            matrix = sys.modules["xgboost"].DMatrix(X)
+            has_names = validate_features and matrix.feature_names is not None
+            return self._booster.predict(matrix, validate_features=has_names)
+        return self._booster.inplace_predict(
+            X,
+            predict_type="margin" if output_margin else "value",
+            validate_features=validate_features,
+            base_margin=base_margin,
+        )
+
+    @cached_property
+    def _is_linear(self) -> bool:
+        learner = json.loads(self._booster.save_config())["learner"]
+        return learner["gradient_booster"]["name"] == "gblinear"
+
+
+@REGRESSORS.register("sklearn_uncprop", "Booster")
 @REGRESSORS.register("xgboost.sklearn", "XGBRegressor", "XGBRFRegressor")
 def read_xgboost(model: Any, form: Form, reading: Reading) -> Form:
     learner = json.loads(model.get_booster().save_raw("json"))["learner"]
@@ -68,10 +125,8 @@ def read_xgboost(model: Any, form: Form, reading: Reading) -> Form:
     return plus_trees(model, base, nodes, 1.0, form, reading, rounding)
 
 
-def categorical_features(model: Any) -> list[int]:
-    if not model.__sklearn_is_fitted__():
-        return []
-    kinds = model.get_booster().feature_types or []
+def categorical_features(booster: Any) -> list[int]:
+    kinds = booster.feature_types or []
     return [i for i, kind in enumerate(kinds) if kind == "c"]
 
 
