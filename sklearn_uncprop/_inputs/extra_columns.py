@@ -31,12 +31,17 @@ def read_on_features(
     if columns is None:
         return read(whole)
     features = whole.only(columns)
+    objection = None
     if may_select and _takes_whole(model, whole, features):
-        with suppress(ValueError):
+        try:
             return read(whole)
+        except ValueError as error:
+            objection = error
     try:
         return read(features)
-    except ValueError:
+    except ValueError as error:
+        if objection is not None:  # either may be the one that helps
+            raise error from objection
         if not may_select and _takes_whole(model, whole, features):
             with suppress(ValueError):
                 return read(whole)

@@ -38,7 +38,7 @@ def grouped_column(grouper: Any, table: Table, argument: str) -> Any:
         ) from error
 
 
-def time_bins(grouper: Any, times: Array, argument: str) -> tuple[Array, Any]:
+def time_bins(grouper: Any, times: Any, argument: str) -> tuple[Array, Any]:
     """Return the bin of each of these ascending times, and the labels of those bins.
 
     Bins that hold no time are left out.
@@ -48,12 +48,12 @@ def time_bins(grouper: Any, times: Array, argument: str) -> tuple[Array, Any]:
     on_index.key = None
     on_index.level = None
     index = pandas.Index(times)
-    try:
-        sizes = pandas.Series(0, index).groupby(on_index).size()
-    except TypeError as error:
+    if index.dtype.kind not in "mM":
         raise ValueError(
             f"The Grouper in {argument} has a freq, so it needs times, but its column "
-            f"holds {index.inferred_type} values. Convert it, as with pd.to_datetime."
-        ) from error
+            f"holds {index.inferred_type} values. Convert it with pd.to_datetime, or "
+            "for periods with to_timestamp."
+        )
+    sizes = pandas.Series(0, index).groupby(on_index).size()
     sizes = sizes[sizes.to_numpy() > 0]
     return np.repeat(np.arange(len(sizes)), sizes.to_numpy()), sizes.index

@@ -156,11 +156,12 @@ def _read_labels(by: Any, table: Table, argument: str) -> Key:
     )
 
 
-def _numbered(labels: Any) -> tuple[Array, Array]:
+def _numbered(labels: Any) -> tuple[Array, Any]:
     """Return the codes, negative where a label is missing, and the distinct labels."""
     if hasattr(labels, "factorize"):  # pandas
         codes, distinct = sys.modules["pandas"].factorize(labels, sort=True)
-        return codes.astype(np.intp), np.asarray(distinct)
+        has_zone = getattr(distinct, "tz", None) is not None  # NumPy would box each
+        return codes.astype(np.intp), distinct if has_zone else np.asarray(distinct)
     if is_instance(labels, "pyarrow", "Array"):
         labels = sys.modules["pyarrow"].chunked_array([labels])
     if is_series(labels):

@@ -13,6 +13,7 @@ import numpy as np
 from sklearn.preprocessing import FunctionTransformer
 
 from .._containers import applied, is_pandas, take_rows, to_floats, with_columns
+from .._errors import UnsupportedModelError
 from .._inputs import Inputs, TableAxes, from_uniform
 from .._readers import Function, delegation, is_propagator, parts_of
 from .._typing import Array, Data
@@ -99,6 +100,8 @@ class Trial:
         for values in self._displaced(), self.inputs.means:
             try:
                 return self._agrees_on(self._table(values, keeps_index))
+            except UnsupportedModelError:
+                raise
             except Exception:  # the model took these rows as they were given
                 continue
         return False

@@ -1,6 +1,5 @@
 """A function of the table, as a model."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,7 @@ def is_function(model: Any) -> bool:
 class Function:
     """Gives it a ``predict`` that returns an array."""
 
-    def __init__(self, function: Callable[[Data], Any]) -> None:
+    def __init__(self, function: Any) -> None:
         self.function = function
 
     @property
@@ -32,7 +31,7 @@ class Function:
 
     @property
     def feature_names_in_(self) -> Array:
-        return np.asarray(self.function.feature_names_in_, dtype=object)  # type: ignore[attr-defined]
+        return np.asarray(self.function.feature_names_in_, dtype=object)
 
     def predict(self, X: Data) -> Array:
         if isinstance(X, list | tuple):

@@ -14,7 +14,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from sklearn_uncprop import Effect, UncertaintyPropagator, predict_moments
+from sklearn_uncprop import Decay, Effect, UncertaintyPropagator, predict_moments
 from sklearn_uncprop._inputs import Table, read_groups
 from sklearn_uncprop._inputs.groups import per_row
 
@@ -196,6 +196,32 @@ def test_an_error_is_shared_by_several_keys():
     pair = (LOG["site"] + LOG["run"].astype(str)).to_numpy()
     cov = MODEL.predict_covariance(LOG, effects=effects)
     np.testing.assert_allclose(cov, pair[:, None] == pair, atol=1e-12)
+
+
+@each_container
+def test_a_drift_along_named_times_within_two_keys(make):
+    decay = Decay("time", "30h", within=["site", "run"])
+    effects = [Effect("e", std={"b": "b_err"}, shared=decay)]
+    pair = (LOG["site"] + LOG["run"].astype(str)).to_numpy()
+    correlation = np.exp(-abs(HOURS[:, None] - HOURS) / 30) * (pair[:, None] == pair)
+    expected = correlation * np.outer(LOG["b_err"], LOG["b_err"])
+    cov = MODEL.predict_covariance(make(LOG), effects=effects)
+    np.testing.assert_allclose(cov, expected, atol=1e-12)
+
+
+def test_asymmetric_errors_and_limits_from_named_columns():
+    model = UncertaintyPropagator(LINE, method="auto")
+    shift = (LOG["b_err"] - LOG["a_err"]) / np.sqrt(2 * np.pi)
+    effect = Effect("e", minus={"b": "a_err"}, plus={"b": "b_err"})
+    np.testing.assert_allclose(
+        model.predict_moments(LOG, effects=[effect]).mean, Y + shift
+    )
+    table = LOG.assign(floor=LOG["b"], low=0.1, high=0.2)
+    effect = Effect("e", minus="low", plus="high", sensitivity={"b": 1})
+    result = model.predict_moments(table, effects=[effect])
+    np.testing.assert_allclose(result.mean, Y + 0.1 / np.sqrt(2 * np.pi))
+    result = model.predict_moments(table, X_std={"b": 1}, limits={"b": ("floor", None)})
+    np.testing.assert_allclose(result.mean, Y + np.sqrt(2 / np.pi), atol=0.006)
 
 
 def assert_as_groupby(result, table, by):
