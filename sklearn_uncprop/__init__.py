@@ -12,6 +12,7 @@ from ._propagator import UncertaintyPropagator
 from ._results import Budget, Interval, Moments, Probability
 
 __version__ = "0.1.0"
+from ._validation import ValidatedRegressor
 
 __all__ = [
     "Budget",
@@ -27,5 +28,6 @@ __all__ = [
     "RBFExpansion",
     "UncertaintyPropagator",
     "UnsupportedModelError",
+    "ValidatedRegressor",
     "predict_moments",
 ]

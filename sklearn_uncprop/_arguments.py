@@ -23,7 +23,7 @@ class Arguments:
     dist: Any = None
     effects: Any = None
     limits: Any = None
-    model_uncertainty: bool = False
+    model_uncertainty: bool | str = False
     check_input: bool = True
 
     @classmethod

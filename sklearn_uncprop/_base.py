@@ -79,7 +79,7 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         dist: Any = None,
         effects: Any = None,
         limits: Any = None,
-        model_uncertainty: bool = False,
+        model_uncertainty: bool | str = False,
         check_input: bool = True,
     ) -> Prediction:
         """Describe the inputs once, for any number of questions.
@@ -90,8 +90,9 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         ----------
         X_mean, X_cov, X_std, bounds, half_width, dist, effects, limits : object
             The inputs, as for :meth:`UncertaintyPropagator.predict_moments`.
-        model_uncertainty : bool, default=False
-            Whether to include the model's own predictive variance.
+        model_uncertainty : bool or "fit", default=False
+            Whether every answer includes the model's own error. "fit" takes only the
+            uncertainty of its curve, and not the scatter about that.
         check_input : bool, default=True
             Whether to check that covariances are covariance matrices.
 

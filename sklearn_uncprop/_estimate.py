@@ -118,6 +118,30 @@ class CovarianceEstimate(MomentEstimate):
         return cls(**arrays, between=between)
 
 
+@dataclass(frozen=True, kw_only=True)
+class OwnErrorEstimate(Estimate):
+    """The model's own error, averaged over the inputs."""
+
+    lines: Array  # (N, 2, k), the variances of the fit and of the scatter
+    error: Array  # (N, k), the standard error of their sum
+    between: Array | None  # (N, N, k), if it was asked for
+
+    @classmethod
+    def exact(cls, lines: Array, between: Array | None) -> "OwnErrorEstimate":
+        return cls(
+            entries=np.arange(len(lines)),
+            calls=np.zeros(len(lines), dtype=int),
+            shortfall=np.zeros(len(lines)),
+            lines=lines,
+            error=np.zeros(lines[:, 0].shape),
+            between=between,
+        )
+
+    @property
+    def var(self) -> Array:
+        return self.lines.sum(axis=1)
+
+
 def merged(parts: Sequence[E]) -> E:
     """Join estimates. If several have an entry, the last of them holds."""
     if len(parts) == 1:

@@ -8,9 +8,9 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from ._containers import has_short_floats, widened
-from ._inputs import InputLimits, Inputs, Table, Uncertainty, find_cut
+from ._inputs import InputLimits, Inputs, Table, TableAxes, Uncertainty, find_cut
 from ._memory import Memory
-from ._model import Model, Neighbourhood, Survey
+from ._model import Model, Neighbourhood, Survey, TableError, Tables
 from ._parallel import Runner
 from ._readers import marked_entries, refuse_uncertain_categories, warn_of_column_order
 from ._targets import EachRow, Target, Totals
@@ -85,7 +85,7 @@ class Job:
             if cut := find_cut(limits, table, uncertainty, marked):
                 inputs = inputs.cut_by(cut)
         target = EachRow(n_rows, table.index)
-        survey = Survey(model, inputs)
+        survey = Survey(model, inputs, table)
         return cls(survey, inputs, target, rows, n_rows, runner, seed, rtol)
 
     def about(self, target: Target) -> "Job":
@@ -97,6 +97,35 @@ class Job:
     def of_rows(self) -> "Job":
         """The job of the rows that make up the target."""
         return self.about(EachRow(len(self.inputs))) if self.is_of_totals else self
+
+    @property
+    def bare(self) -> "Job":
+        """The same job without the model's own error."""
+        return (
+            replace(self, survey=self.survey.bare) if self.model.with_variance else self
+        )
+
+    def table_error(self, is_joint: bool) -> TableError:
+        """Prepare the model's own error. Only a joint one relates the rows."""
+        own = self.model.own_error
+        assert own is not None
+        around = self.bare.around
+        totals = self.target.as_totals()
+        if not is_joint:
+            curve = own.curve(self.inputs.X) if own.has_dof else None
+            return TableError(own, around, totals, curve, None)
+        relations = tuple(
+            each[self.inputs.numbers] for each in self.survey.own_relations
+        )
+        curve = own.curve(self.inputs.X)
+        return TableError(own, around, totals, curve, relations)
+
+    def tables(self, axes: TableAxes, is_joint: bool = False) -> Tables:
+        """Prepare to draw whole tables. Totals are always joint."""
+        error = None
+        if self.model.with_variance:
+            error = self.table_error(is_joint or self.is_of_totals)
+        return Tables(self.bare.around, axes, self.runner, error)
 
     def only(self, entries: Array) -> "Job":
         """Keep these ascending positions in this job's own target."""

@@ -95,7 +95,7 @@ class MonteCarloPropagator(BasePropagator):
         dist: Any = None,
         effects: Any = None,
         limits: Any = None,
-        model_uncertainty: bool = False,
+        model_uncertainty: bool | str = False,
         check_input: bool = True,
     ) -> Moments:
         """Estimate the mean and variance of the prediction.
@@ -104,7 +104,7 @@ class MonteCarloPropagator(BasePropagator):
         ----------
         X_mean, X_cov, X_std, bounds, half_width, dist, effects, limits : object
             The inputs, as for :meth:`UncertaintyPropagator.predict_moments`.
-        model_uncertainty : bool, default=False
+        model_uncertainty : bool or "fit", default=False
             Whether to average ``predict(return_std=True)``, squared, into
             ``model_var``.
         check_input : bool, default=True
@@ -131,7 +131,7 @@ class MonteCarloPropagator(BasePropagator):
         limits: Any = None,
         coverage: float = 0.95,
         shortest: bool = False,
-        model_uncertainty: bool = False,
+        model_uncertainty: bool | str = False,
         check_input: bool = True,
     ) -> Interval:
         """Estimate a coverage interval for the prediction (JCGM 101:2008, 7.7).
@@ -145,7 +145,7 @@ class MonteCarloPropagator(BasePropagator):
         shortest : bool, default=False
             Whether to give the shortest interval, instead of the one that leaves
             equal probabilities on both sides.
-        model_uncertainty : bool, default=False
+        model_uncertainty : bool or "fit", default=False
             Whether to add, to each draw, normal noise of the model's own
             predictive standard deviation there.
         check_input : bool, default=True

@@ -11,15 +11,20 @@ from ._estimate import (
     CovarianceEstimate,
     E,
     MomentEstimate,
+    OwnErrorEstimate,
     ShareEstimate,
     SlopeEstimate,
     ValueEstimate,
     merged,
 )
-from ._inputs import Lines
+from ._inputs import Lines, TableAxes
 from ._job import Job
+from ._model import mean_error, unsettled
 from ._statistics import Statistic
 from ._typing import Array
+
+#: For what is sampled.
+DEFAULT_RTOL = 1e-2
 
 
 class Outcome(ABC):
@@ -36,7 +41,8 @@ class Outcome(ABC):
         self.faults: list[Fault] = []
 
     @abstractmethod
-    def moments(self) -> MomentEstimate: ...
+    def moments(self) -> MomentEstimate:
+        """Those of rows include any ``model_var``; those of totals need not."""
 
     @abstractmethod
     def statistic(self, statistic: Statistic, dof: Array | None) -> ValueEstimate:
@@ -53,6 +59,18 @@ class Outcome(ABC):
     @abstractmethod
     def slopes(self, is_measured: Array) -> SlopeEstimate:
         """Differentiate rows. Only entries that are measured, (N, m), need a slope."""
+
+    def own_error(self, input_var: Array, with_between: bool) -> OwnErrorEstimate:
+        """Answer for all entries. A tolerance is relative to it plus ``input_var``.
+
+        It changes little from table to table, so any back end may draw a few.
+        """
+        job = self.job
+        rtol = job.rtol or DEFAULT_RTOL
+        tables = job.tables(TableAxes.of(job.uncertainty), is_joint=True)
+        estimate = mean_error(tables, job.seed.entropy, rtol, input_var, with_between)
+        self.faults += unsettled(estimate, job.entries, rtol)
+        return estimate
 
     def draws(self, count: int, dof: Array | None) -> Array:
         """Return joint draws of all entries, (N, k, count)."""

@@ -46,7 +46,7 @@ class Propagation:
     def of(cls, plan: Plan, arguments: Arguments, seed: Seed) -> "Propagation":
         table, uncertainty = arguments.parsed(plan.estimator)
         response = responding(plan.estimator, plan.response_method)
-        model = Model(response, bool(arguments.model_uncertainty))
+        model = Model.of(response, arguments.model_uncertainty)
         limits = None
         if arguments.limits is not None:
             limits = read_input_limits(arguments.limits, table)
@@ -63,7 +63,7 @@ class Propagation:
                 "Totals cannot be aggregated again. Call aggregate on the prediction "
                 "of the rows, with the labels and weights of the larger totals."
             )
-        self._request(self.plan.back_ends).require_joint_law("A total")
+        self._request(self.plan.back_ends).require_joint_law()
         groups, a, labels = deepcopy(read_weights(by, weights, how, self.table))
         totals = Totals(groups, a, int(groups.max()) + 1, labels)
         return replace(self, job=self.job.about(totals))

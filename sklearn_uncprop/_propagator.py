@@ -97,7 +97,7 @@ class UncertaintyPropagator(BasePropagator):
         dist: Any = None,
         effects: Any = None,
         limits: Any = None,
-        model_uncertainty: bool = False,
+        model_uncertainty: bool | str = False,
         check_input: bool = True,
     ) -> Moments:
         """Return the mean and variance of the prediction.
@@ -136,10 +136,11 @@ class UncertaintyPropagator(BasePropagator):
             What a feature cannot exceed, as ``{"rh": (0, 100), "mass": (0, None)}``.
             Its normal distribution is cut there, and renormalised. Other shapes must
             stay inside. Rows within reach of a limit need ``method="auto"``.
-        model_uncertainty : bool, default=False
+        model_uncertainty : bool or "fit", default=False
             Whether to add ``model_var``: the model's own predictive variance (the
             square of ``return_std``) averaged over the inputs. For Gaussian
-            processes, BayesianRidge, ARDRegression and relevance vector machines.
+            processes, BayesianRidge, ARDRegression, relevance vector machines, and any
+            model in a :class:`ValidatedRegressor`. "fit" leaves out the scatter.
         check_input : bool, default=True
             False skips the check that ``X_cov`` is symmetric and positive
             semi-definite, which costs O(n_features³).
@@ -175,7 +176,7 @@ class UncertaintyPropagator(BasePropagator):
         limits: Any = None,
         coverage: float = 0.95,
         assume: str | None = None,
-        model_uncertainty: bool = False,
+        model_uncertainty: bool | str = False,
         check_input: bool = True,
     ) -> Interval:
         """Return a coverage interval that leaves equal probabilities on both sides.
@@ -193,8 +194,8 @@ class UncertaintyPropagator(BasePropagator):
         assume : {"normal", "chebyshev"}, default=None
             "normal" takes the prediction to be normal (1.96 standard deviations for
             95 %). "chebyshev" holds for any distribution (4.47).
-        model_uncertainty : bool, default=False
-            Whether to include the model's own predictive variance.
+        model_uncertainty : bool or "fit", default=False
+            Whether to include the model's own error, or only that of its fit.
         check_input : bool, default=True
             Whether to check that ``X_cov`` is a covariance matrix.
 

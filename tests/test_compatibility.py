@@ -64,6 +64,13 @@ SIGNATURES = {
         "dist=None, relative=False, sensitivity=None, shared=False, dof=None"
     ),
     "Decay": "along, length, *, within=None",
+    "ValidatedRegressor": (
+        "estimator, *, cv=5, groups=None, along=None, relative=False, n_jobs=None"
+    ),
+    "ValidatedRegressor.fit": (
+        f"{INPUTS.replace('X_mean', 'X, y')}, y_std=None, **params"
+    ),
+    "ValidatedRegressor.predict": "X, return_std=False",
     "predict_moments": "estimator, X_mean, X_cov=None, **options",
     "RBFExpansion": "centres, weights, *, length_scale, intercept=0.0",
     "RBFExpansion.fit": "X=None, y=None",

@@ -12,13 +12,14 @@ import sklearn_uncprop
 ROOT = Path(sklearn_uncprop.__file__).parent
 LAYERS = [
     *("_typing", "_errors", "_containers", "_parallel", "_memory", "_drawing"),
-    *("_brief", "_durations", "_decay"),
+    *("_brief", "_durations", "_decay", "_output_effects"),
     *("_estimate", "_refinement", "_positive", "_results", "_prediction_plot"),
     *("_marginals", "_inputs", "_effect", "_targets", "_statistics"),
     *("_forms", "_first_order", "_readers", "_model"),
     *("_arguments", "_job", "_outcome", "_exact", "_sampling", "_surrogate"),
     *("_answers", "_propagation", "_prediction", "_expansion"),
-    *("_base", "_propagator", "_monte_carlo", "_function", "_plot", "__init__"),
+    *("_base", "_propagator", "_monte_carlo", "_function", "_plot"),
+    *("_validation", "__init__"),
 ]
 
 

@@ -10,6 +10,7 @@ from .._job import MAX_OUTPUT_COVARIANCES
 from .._results import Moments
 from .._typing import Array
 from .effective_dof import effective_dof
+from .own_error import own_error, with_own_error
 from .request import Request, method_of
 
 MAX_ENTRIES = 10**8  # in a covariance between rows, or in draws
@@ -45,12 +46,14 @@ def estimate_moments(request: Request) -> MomentEstimate:
             f"than the limit of {MAX_OUTPUT_COVARIANCES:,} covariances between "
             "outputs. Ask for fewer totals at a time."
         )
+    if job.is_of_totals and job.model.with_variance:
+        return with_own_error(request, estimate_moments(request.bare))
     return request.inquiry.ask(lambda outcome: outcome.moments())
 
 
 def covariance_of(request: Request) -> Array:
     """Return (N, N) or (N, N, k), as a GP's ``return_cov`` has it."""
-    request.require_joint_law("A covariance between rows")
+    request.require_joint_law()
     job = request.job
     size = job.target.size
     if size**2 > MAX_ENTRIES or size**2 * job.survey.n_outputs > MAX_ENTRIES:
@@ -60,13 +63,16 @@ def covariance_of(request: Request) -> Array:
             "mean, a sum or a difference, use predict_aggregate, which needs no "
             "such matrix."
         )
-    between = request.inquiry.ask(lambda outcome: outcome.covariance()).between
+    estimate = request.bare.inquiry.ask(lambda outcome: outcome.covariance())
+    between = estimate.between
+    if job.model.with_variance:
+        between = between + own_error(request, estimate.var, with_between=True).between
     return between[:, :, 0] if between.shape[2] == 1 else between
 
 
 def joint_draws_of(request: Request, count: Any) -> Array:
     if request.job.target.size > 1:
-        request.require_joint_law("Joint draws of several rows")
+        request.require_joint_law()
     return draws_of(request, count)
 
 

@@ -27,21 +27,15 @@ class EffectiveDof:
 def effective_dof(job: Job) -> EffectiveDof | None:
     """Return None if no effect has degrees of freedom."""
     uncertainty = job.uncertainty
-    if not uncertainty.has_dof:
+    own_error = job.model.own_error
+    if not uncertainty.has_dof and not (own_error and own_error.has_dof):
         return None
-    around = job.around
+    around = job.bare.around
     estimates, dof = _estimates(uncertainty)
     size = _NUMBERS / ((1 + len(uncertainty.columns)) * around.n_outputs)
     slopes = [usable_slopes(around[rows]) for rows in blocks(len(around), size)]
     law = first_order(estimates, uncertainty, job.target, np.concatenate(slopes))
     parts = estimates.by_group(law.contribution + law.cross).clip(0)  # (N, E, k)
-
-    total = parts.sum(axis=1)
-    if job.model.with_variance:  # it counts as well known
-        at_means = around.inputs.means[:, None]
-        answers = around.changes_at(np.arange(len(around)), at_means, may_fail=False)
-        total = total + answers[:, 0, around.n_outputs :]
-    shares = parts / np.where(total > 0, total, 1)[:, None]
 
     # If nothing acts to first order, take the least well known of all that act.
     has_size = np.broadcast_to(
@@ -49,6 +43,13 @@ def effective_dof(job: Job) -> EffectiveDof | None:
     )
     acts = estimates.by_group(np.abs(job.target.sum(has_size[:, :, None] * 1.0))) > 0
     least = np.where(acts, dof[:, None], np.inf).min(axis=1, initial=np.inf)
+
+    if own_error is not None:
+        of_model = job.table_error(job.is_of_totals).by_estimate()
+        parts = np.hstack([parts, np.stack(list(of_model.values()), axis=1)])
+        dof = np.r_[dof, [estimate.dof for estimate in of_model]]
+    total = parts.sum(axis=1)
+    shares = parts / np.where(total > 0, total, 1)[:, None]
     with np.errstate(divide="ignore"):
         welch = 1 / np.sum(shares**2 / dof[:, None], axis=1)
     effective = np.where(total > 0, welch, least)

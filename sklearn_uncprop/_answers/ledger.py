@@ -12,6 +12,7 @@ from .._inputs import Lines
 from .._readers import marked_entries
 from .._results import Budget
 from .._typing import Array
+from .own_error import with_model_lines
 from .request import Request
 
 _SAME_SLOPE = 1e-7  # numerical ones agree no better
@@ -58,7 +59,8 @@ class _VarianceParts:
 def budget_of(request: Request, by: str) -> Budget:
     if by not in ("input", "effect"):
         raise ValueError(f"by must be 'input' or 'effect'. Got {by!r}.")
-    request.require_input_errors_only("A budget")
+    if request.job.model.with_variance:
+        return with_model_lines(request, budget_of(request.bare, by))
     job = request.job
     target = job.target
     uncertainty = job.uncertainty

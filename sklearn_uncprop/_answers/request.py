@@ -1,7 +1,7 @@
 """One question from a user: whom to ask, and how to shape and label the result."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, overload
 
 from .._estimate import Estimate
@@ -61,17 +61,16 @@ class Request:
         may_sample = len(self.inquiry.back_ends) > 1
         return may_sample and len(causes) > 1 and n_lines > _FEW_LINES
 
-    def require_input_errors_only(self, question: str) -> None:
-        if self.job.model.with_variance:
-            raise ValueError(
-                f"{question} cannot include the model's own uncertainty, as its "
-                "correlation between rows is not known. Call propagate without "
-                "model_uncertainty."
-            )
+    @property
+    def bare(self) -> "Request":
+        """The same request without the model's own error. They share their faults."""
+        return replace(self, inquiry=replace(self.inquiry, job=self.job.bare))
 
-    def require_joint_law(self, question: str) -> None:
+    def require_joint_law(self) -> None:
         """Refuse where the rows' joint distribution is not described."""
-        self.require_input_errors_only(question)
+        if (own_error := self.job.model.own_error) is not None:
+            own_error.require_parts("A question about several rows")
+            _ = self.job.survey.own_relations
         if self.table.carried is not None:
             self.table.carried.require_independent_rows()
 

@@ -102,7 +102,7 @@ def _refuse_shapes_without_formula(model: ExactModel, inputs: Inputs) -> None:
         raise RowError(np.flatnonzero(inputs.is_cut), fault, is_refusal=True)
     if not inputs.uncertainty.is_asymmetric:
         return
-    if model.form.terms or model.variance is not None:
+    if model.form.terms or model.variance is not None:  # which needs more moments
         raise unsupported(
             "Errors with minus and plus are exact for affine models alone"
         )

@@ -6,10 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._errors import WARNING_LEVEL, UnsupportedModelError
+from .._errors import WARNING_LEVEL, Fault, UnsupportedModelError, listed
 from .._estimate import (
     CovarianceEstimate,
     MomentEstimate,
+    OwnErrorEstimate,
     ShareEstimate,
     SlopeEstimate,
     ValueEstimate,
@@ -24,6 +25,7 @@ from .._outcome import Outcome
 from .._statistics import Statistic
 from .._typing import Array
 from .bound_rows import answer_rows
+from .own_error import exact_own_error
 from .precision import precision_faults
 from .row_moments import row_moments
 from .row_shares import row_shares
@@ -39,9 +41,27 @@ class ExactOutcome(Outcome):
 
     def moments(self) -> MomentEstimate:
         if self.job.is_of_totals:
-            return self._checked(self._of_pooled(exact_totals(self.job)))
-        task = partial(row_moments, self._level, self.job.with_cov)
+            moments = self._checked(self._of_pooled(exact_totals(self.job.bare)))
+            if not self.job.model.with_variance:
+                return moments
+            return replace(moments, model_var=self.own_error(moments.var, False).var)
+        task = partial(
+            row_moments, self._level, self.job.with_cov, self.job.model.own_error
+        )
         return self._checked(answer_rows(task, self.job, self.may_pass_on))
+
+    def own_error(self, input_var: Array, with_between: bool) -> OwnErrorEstimate:
+        estimate = exact_own_error(self.job, self._level, with_between)
+        # The error counts against the whole variance, with the inputs' part.
+        share = estimate.var / (estimate.var + input_var + 1e-290)
+        short = self.job.entries[estimate.shortfall * share.max(axis=1) > 1]
+        if short.size:
+            text = (
+                f"The model's own variance has a relative error above {self._level:g} "
+                f"for {listed(short)}, as its terms cancel. Give the model more noise."
+            )
+            self.faults.append(Fault(short, text))
+        return replace(estimate, shortfall=np.zeros(len(share)))
 
     def covariance(self) -> CovarianceEstimate:
         pooled = exact_totals(self.job, with_between=True)
@@ -146,6 +166,7 @@ class ExactOutcome(Outcome):
         for marginal, size in zip(uncertainty.marginals, sizes):
             if size and not marginal.is_normal:
                 return f"an input is {marginal.name}"
-        if self.job.model.with_variance:
+        own_error = self.job.model.own_error
+        if own_error is not None and not own_error.is_constant:
             return "the model's own variance changes with the inputs"
         return None

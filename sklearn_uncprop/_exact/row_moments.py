@@ -8,24 +8,27 @@ import numpy as np
 from .._estimate import MomentEstimate, exact_moments, variances
 from .._forms.moments import form_moments
 from .._forms.query import FormMoments, blocks, relative_error
-from .._readers import predict_variance, rows_per_predict
+from .._readers import OwnError, predict_variance, rows_per_predict
 from .._typing import Array
 from .bound_rows import BoundRows
 
 
-def row_moments(level: float, with_cov: bool, rows: BoundRows) -> MomentEstimate:
+def row_moments(
+    level: float, with_cov: bool, own_error: OwnError | None, rows: BoundRows
+) -> MomentEstimate:
     """``level`` is the relative error that is tolerated."""
     moments = moments_of_form(rows)
     error = relative_error(moments.error, variances(moments.second))
     estimate = exact_moments(moments.mean, moments.second, with_cov, error / level)
-    if rows.model.variance is None:
+    if own_error is None:
         return estimate
+    model_var = own_error.of_effects(estimate.mean**2 + estimate.var)
+    if not own_error.has_curve:
+        return replace(estimate, model_var=model_var)
     values, errors = _model_variance(rows)
-    return replace(
-        estimate,
-        model_var=np.maximum(values, 0),
-        model_shortfall=relative_error(errors, values) / level,
-    )
+    model_var += own_error.of_curve(values)
+    shortfall = relative_error(errors, model_var) / level
+    return replace(estimate, model_var=model_var, model_shortfall=shortfall)
 
 
 def moments_of_form(rows: BoundRows) -> FormMoments:

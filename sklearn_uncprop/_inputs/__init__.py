@@ -3,6 +3,7 @@
 from .arguments import parse_inputs
 from .axes import Axes, CauseAxes, rows_of
 from .cause import Cause
+from .decaying import InTime
 from .effects import Sizes, check_effect, parse_effect
 from .extra_columns import read_on_features
 from .groups import read_groups
@@ -11,7 +12,17 @@ from .inputs import AnyAxes, Inputs
 from .lines import Lines, Split
 from .merging import with_equal_relations_merged, with_relations_blended
 from .output_limits import read_limits
-from .relations import ALL_ROWS, INDEPENDENT, MAX_DENSE_ROWS, RowRelation
+from .places import read_times
+from .relations import (
+    ALL_ROWS,
+    INDEPENDENT,
+    MAX_DENSE_ROWS,
+    ByLabel,
+    RowRelation,
+    require_few_rows,
+)
+from .row_sizes import read_row_sizes
+from .sharing import read_relation
 from .standardised import from_normal, from_uniform
 from .summation import HeldBlocks, Summation, sums_by
 from .table import Table
@@ -25,9 +36,11 @@ __all__ = [
     "MAX_DENSE_ROWS",
     "AnyAxes",
     "Axes",
+    "ByLabel",
     "Cause",
     "CauseAxes",
     "HeldBlocks",
+    "InTime",
     "InputLimits",
     "Inputs",
     "Lines",
@@ -50,7 +63,11 @@ __all__ = [
     "read_input_limits",
     "read_limits",
     "read_on_features",
+    "read_relation",
+    "read_row_sizes",
+    "read_times",
     "read_weights",
+    "require_few_rows",
     "rows_of",
     "student_factor",
     "sums_by",

@@ -33,7 +33,7 @@ def read_places(along: Any, length: Any, table: Table) -> tuple[Array, float]:
             f"length is the duration {length!r}, but along does not hold times. Parse "
             "text with pandas.to_datetime; for numbers, give length in their unit."
         )
-    columns = [_checked(as_floats(values, "along"), table) for values, _ in given]
+    columns = [_checked(_as_numbers(values), table) for values, _ in given]
     return _in_common_unit(columns, [units for _, units in given], length)
 
 
@@ -136,3 +136,21 @@ def _for_each_entry(units: Array | None, shape: tuple[int, ...]) -> Array:
     units = np.asarray(units, dtype=object)
     is_by_row = units.ndim == 1 and shape[1] == 1
     return np.broadcast_to(units[:, None] if is_by_row else units, shape)
+
+
+def read_times(name: str, table: Table) -> tuple[Array, bool]:
+    """Return a column of times or numbers, (N,), and whether it is now in seconds."""
+    values, _ = per_row(name, table, "along", is_name=True)
+    times = as_times(values)
+    if times is not None:
+        return _checked(seconds_since_first(times), table)[:, 0], True
+    return _checked(_as_numbers(values), table)[:, 0], False
+
+
+def _as_numbers(values: Any) -> Array:
+    try:
+        return as_floats(values, "along")
+    except ValueError as error:
+        raise ValueError(
+            "along holds neither times nor numbers. Parse text with pandas.to_datetime."
+        ) from error

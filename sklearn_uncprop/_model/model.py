@@ -9,14 +9,34 @@ import numpy as np
 from .._containers import applied, as_columns, predicted, take_rows
 from .._errors import UnsupportedModelError
 from .._forms.query import blocks
-from .._readers import model_name, predict_variance, rows_per_predict
+from .._readers import OwnError, model_name, rows_per_predict
 from .._typing import Array, Data
 
 
 @dataclass(frozen=True)
 class Model:
     estimator: Any  # its predict is the response that is wanted
-    with_variance: bool  # whether its own predictive variance is asked for
+    own_error: OwnError | None  # if that is asked for
+
+    @classmethod
+    def of(cls, estimator: Any, model_uncertainty: Any) -> "Model":
+        if isinstance(model_uncertainty, str) and model_uncertainty != "fit":
+            raise ValueError(
+                'model_uncertainty must be True, False or "fit". Got '
+                f"{model_uncertainty!r}."
+            )
+        if not model_uncertainty:
+            return cls(estimator, None)
+        with_scatter = not isinstance(model_uncertainty, str)
+        return cls(estimator, OwnError.of(estimator, with_scatter))
+
+    @property
+    def with_variance(self) -> bool:
+        return self.own_error is not None
+
+    @property
+    def has_uncertain_curve(self) -> bool:
+        return self.own_error is not None and self.own_error.has_curve
 
     @property
     def name(self) -> str:
@@ -31,9 +51,10 @@ class Model:
         """Return (N, k), from one call."""
         return as_columns(applied(self.estimator.predict, X))
 
-    def variance(self, X: Data) -> Array:
-        """Return its own predictive variance, (N, k)."""
-        return applied(partial(predict_variance, self.estimator), X)
+    def variance(self, X: Data, predictions: Array) -> Array:
+        """Return that of its own error, (N, k)."""
+        assert self.own_error is not None
+        return applied(partial(self.own_error.at_rows, predictions=predictions), X)
 
     def predict_means(self, X: Data) -> Array:
         """Predict a table of any length. If a row is rejected, name it."""

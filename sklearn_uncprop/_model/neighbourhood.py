@@ -118,7 +118,7 @@ class Neighbourhood:
         may_fail = np.broadcast_to(may_fail, answers.shape[:2])
         for in_double in np.unique(self.in_double[rows]):
             alike = np.flatnonzero(self.in_double[rows] == in_double)
-            X = self._table(rows[alike], values[alike], in_double)
+            X = self.table(rows[alike], values[alike], in_double)
             owners = rows[alike].repeat(n_points)
             with np.errstate(all="ignore"):  # what matters shows as NaN or infinity
                 flat = self._where_defined(X, owners, may_fail[alike].ravel())
@@ -140,7 +140,8 @@ class Neighbourhood:
             "limits={'density': (0, None)}, or choose a bounded dist that stays there."
         )
 
-    def _table(self, rows: Array, values: Array, in_double: bool) -> Data:
+    def table(self, rows: Array, values: Array, in_double: bool) -> Data:
+        """Stack these rows, each with n values of its uncertain features, (N, n, u)."""
         X = self.inputs.X
         n_rows, n_points, u = values.shape
         values = values.reshape(n_rows * n_points, u)
@@ -153,9 +154,10 @@ class Neighbourhood:
         )
 
     def _predict(self, X: Data) -> Array:
+        predictions = self.model.predict(X)
         if not self.model.with_variance:
-            return self.model.predict(X)
-        return np.hstack([self.model.predict(X), self.model.variance(X)])
+            return predictions
+        return np.hstack([predictions, self.model.variance(X, predictions)])
 
     def _where_defined(self, X: Data, owners: Array, may_fail: Array) -> Array:
         """Predict the points X, each of which belongs to the row in ``owners``.

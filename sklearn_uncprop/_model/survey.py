@@ -6,7 +6,7 @@ import numpy as np
 
 from .._containers import applied, take_rows
 from .._errors import RowError, UnsupportedModelError, unsupported
-from .._inputs import Inputs
+from .._inputs import Inputs, RowRelation, Table, read_relation
 from .._readers import ExactModel, Probe
 from .._typing import Array
 from .model import Model
@@ -16,11 +16,30 @@ from .whole_table import WholeTable
 
 
 class Survey:
-    def __init__(self, model: Model, inputs: Inputs) -> None:
+    def __init__(self, model: Model, inputs: Inputs, table: Table) -> None:
         self.model = model
+        self._table = table
         self.inputs = inputs
         self._exact: ExactModel | None = None
         self._refusal: UnsupportedModelError | None = None
+
+    @cached_property
+    def bare(self) -> "Survey":
+        """That of the model without its own error."""
+        return Survey(Model(self.model.estimator, None), self.inputs, self._table)
+
+    @cached_property
+    def own_relations(self) -> tuple[RowRelation, ...]:
+        """How the effects on the model's output relate between the table's rows."""
+        assert self.model.own_error is not None
+        effects = self.model.own_error.effects
+        try:
+            return tuple(read_relation(each.shared, self._table) for each in effects)
+        except ValueError as error:
+            raise ValueError(
+                "The model's scatter relates rows by its groups or along, so X_mean "
+                f"needs those columns or index levels too. {error}"
+            ) from error
 
     @property
     def is_vector(self) -> bool:
@@ -124,7 +143,7 @@ class Survey:
         )
         try:
             return ExactModel.read(
-                self.model.estimator, probe, self.model.with_variance
+                self.model.estimator, probe, self.model.has_uncertain_curve
             )
         except UnsupportedModelError:
             raise

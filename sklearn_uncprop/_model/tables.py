@@ -14,8 +14,9 @@ from .._forms.query import blocks
 from .._inputs import TableAxes
 from .._parallel import Runner
 from .._targets import Target
-from .._typing import Array, Rows
+from .._typing import Array
 from .neighbourhood import Neighbourhood
+from .table_error import GivenTables, TableError
 
 _NUMBERS = 2**22  # drawn at once
 _POINTS_PER_TASK = 2**16
@@ -30,12 +31,20 @@ class DrawnTables:
 
 @dataclass(frozen=True)
 class Tables:
-    around: Neighbourhood
+    around: Neighbourhood  # of the model without its own error
     axes: TableAxes
     runner: Runner
+    error: TableError | None = None  # in the target's entries, if it is asked for
 
-    def __getitem__(self, rows: Rows) -> "Tables":
-        return Tables(self.around[rows], self.axes[rows], self.runner)
+    def only(self, target: Target, entries: Array) -> "Tables":
+        """Keep the rows of some entries."""
+        rows = target.rows_in(entries)
+        error = self.error and self.error.only(entries)
+        return Tables(self.around[rows], self.axes[rows], self.runner, error)
+
+    def given(self, drawn: DrawnTables) -> GivenTables:
+        assert self.error is not None
+        return self.error.given(self.axes, drawn.z, drawn.changes)
 
     def drawn(self, seed: Sequence[int], count: int) -> Iterator[DrawnTables]:
         """Yield so many tables, a few at a time."""
@@ -47,18 +56,27 @@ class Tables:
             yield DrawnTables(z, self._changes(z))
 
     def of_target(self, target: Target, seed: Sequence[int], count: int) -> Array:
-        """Return the changes of a target's entries, (entries, width, count)."""
-        each = [target.sum(tables.changes) for tables in self.drawn(seed, count)]
+        """Return changes, then any model variances, (entries, K, count)."""
+        each = []
+        for drawn in self.drawn(seed, count):
+            values = [target.sum(drawn.changes)]
+            if self.error is not None:
+                values.append(self.error.by_line(self.given(drawn)).sum(axis=1))
+            each.append(np.hstack(values))
         return np.concatenate(each, axis=2)
 
-    def predictions(self, target: Target, entropy: int, count: int) -> Array:
-        """Return (entries, k, count), with noise of any model variance."""
-        values = self.of_target(target, [entropy, 0], count)
-        changes, variances = np.split(values, [self.around.n_outputs], axis=1)
-        if variances.size:
-            noise = np.random.default_rng([entropy, 2]).standard_normal(changes.shape)
-            changes += np.sqrt(variances) * noise
-        return target.sum(self.around.centre)[:, :, None] + changes
+    def predictions(
+        self, target: Target, entropy: int, count: int, own_dof: Array | None = None
+    ) -> Array:
+        """Return (entries, k, count), with draws of any error of the model."""
+        rng = np.random.default_rng([entropy, 2])
+        each = []
+        for drawn in self.drawn([entropy, 0], count):
+            changes = target.sum(drawn.changes)
+            if self.error is not None:
+                changes = changes + self.error.draws(self.given(drawn), rng, own_dof)
+            each.append(changes)
+        return target.sum(self.around.centre)[:, :, None] + np.concatenate(each, axis=2)
 
     def _changes(self, z: Array) -> Array:
         def task_for(rows: slice) -> partial[Array]:

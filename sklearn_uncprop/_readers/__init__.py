@@ -20,6 +20,7 @@ from . import (  # noqa: F401
 from .adapters import adapted
 from .boosters import saved_booster
 from .categories import refuse_uncertain_categories
+from .curves import Curve, transformed
 from .fitted import delegation, final_propagator, is_fitted, is_propagator
 from .functions import Function, is_function
 from .guard import Probe
@@ -33,12 +34,15 @@ from .names import (
     output_labels,
     warn_of_column_order,
 )
+from .own_errors import OwnError
 from .responses import model_name, responding
-from .variances import bayesian_model, predict_variance
+from .variances import bayesian_model, matrix_root, predict_variance
 
 __all__ = [
+    "Curve",
     "ExactModel",
     "Function",
+    "OwnError",
     "Probe",
     "adapted",
     "bayesian_model",
@@ -50,6 +54,7 @@ __all__ = [
     "is_function",
     "is_propagator",
     "marked_entries",
+    "matrix_root",
     "may_select_columns",
     "model_name",
     "output_labels",
@@ -59,6 +64,7 @@ __all__ = [
     "responding",
     "rows_per_predict",
     "saved_booster",
+    "transformed",
     "undefined_between_steps",
     "warn_of_column_order",
 ]

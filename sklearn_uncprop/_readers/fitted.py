@@ -10,6 +10,7 @@ from .registry import public_name
 
 PROPAGATORS = ("UncertaintyPropagator", "MonteCarloPropagator")
 _PUBLIC_PROPAGATORS = [f"sklearn_uncprop.{name}" for name in PROPAGATORS]
+_VALIDATED = "sklearn_uncprop.ValidatedRegressor"
 
 
 @lru_cache(maxsize=512)
@@ -40,6 +41,8 @@ def _inner(estimator: Any) -> Any:
         return (steps_of(estimator) or [None])[-1]
     if is_a(estimator, "sklearn.frozen.FrozenEstimator", "sklearn_uncprop.Responding"):
         return estimator.estimator
+    if is_a(estimator, _VALIDATED):
+        return getattr(estimator, "estimator_", None)
     return getattr(estimator, "best_estimator_", None)
 
 
@@ -80,4 +83,13 @@ def final_propagator(estimator: Any) -> Any:
     """Return the propagator that a pipeline or search ends in, or None."""
     while estimator is not None and not is_propagator(estimator):
         estimator = _inner(estimator)
+    return estimator
+
+
+def validated_in(estimator: Any) -> Any:
+    """Return the outermost ValidatedRegressor that makes its predictions, or None."""
+    while estimator is not None and not is_a(estimator, _VALIDATED):
+        estimator = (
+            estimator._model() if is_propagator(estimator) else _inner(estimator)
+        )
     return estimator

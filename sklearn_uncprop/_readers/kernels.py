@@ -4,6 +4,7 @@ from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from .._errors import unsupported
 from .._forms.polynomial import MAX_DEGREE
@@ -29,6 +30,16 @@ class Kernel(NamedTuple):
     @classmethod
     def bump(cls, length_scale: Any) -> "Kernel":
         return cls(((1.0, np.asarray(length_scale, dtype=np.float64).ravel()),))
+
+    def values(self, X: Array, centres: Array) -> Array:
+        """Evaluate it, as (len(X), len(centres))."""
+        values = np.polynomial.polynomial.polyval(
+            self.shift + X @ centres.T, self.powers
+        )
+        for amplitude, scale in self.bumps:
+            distances = cdist(X / scale, centres / scale, "sqeuclidean")
+            values += amplitude * np.exp(-distances / 2)
+        return values
 
     def plus(self, other: "Kernel") -> "Kernel":
         pairs = zip_longest(self.powers, other.powers, fillvalue=0.0)

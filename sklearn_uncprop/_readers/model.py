@@ -101,4 +101,4 @@ def _variance(estimator: Any, probe: Probe) -> tuple[PredictiveVariance, Recipe]
     ours, rounding = variance.at_mean()
     theirs = predict_variance(estimator, copy_of(probe.X))
     probe.verify_value(name_of(estimator), ours, theirs, rounding, reading.results)
-    return variance, reading.recipe([form for _, form in variance.squares])
+    return variance, reading.recipe(variance.forms)

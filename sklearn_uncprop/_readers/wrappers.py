@@ -54,6 +54,11 @@ def read_propagator(propagator: Any, form: Form, reading: Reading) -> Form:
     return reading.regressor(propagator._model(), form)
 
 
+@passing_on("sklearn_uncprop", "ValidatedRegressor")
+def read_validated(validated: Any, form: Form, reading: Reading) -> Form:
+    return reading.regressor(validated.estimator_, form)
+
+
 def _as_array(form: Form, reading: Reading) -> Form:
     """Drop column names, but keep text and float32, as a wrapper that checks X does."""
     return replace(form, values=reading.apply(_unlabelled, form.values))

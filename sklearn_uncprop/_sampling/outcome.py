@@ -19,7 +19,6 @@ from .._forms.pooling import are_related
 from .._forms.query import blocks
 from .._inputs import Lines, StudentAxes, TableAxes
 from .._job import Job
-from .._model import Tables
 from .._outcome import Outcome
 from .._positive import positive_between_entries
 from .._statistics import Statistic
@@ -50,12 +49,13 @@ class PlainOutcome(Outcome):
 
     def statistic(self, statistic: Statistic, dof: Array | None) -> ValueEstimate:
         self._settings.require_draws_in_tails(statistic.fewest_draws)
-        has_dof = self.job.uncertainty.has_dof
+        own_dof = self._own_dof()
+        has_dof = self.job.uncertainty.has_dof or own_dof is not None
 
         def task_for(entries: Array) -> Callable[[Source], ValueEstimate]:
             return partial(plain_statistic, self._settings, statistic[entries], has_dof)
 
-        return self._by_parts(task_for, with_dof=has_dof)
+        return self._by_parts(task_for, self.job.uncertainty.has_dof, own_dof)
 
     def covariance(self) -> CovarianceEstimate:
         job = self.job
@@ -68,8 +68,8 @@ class PlainOutcome(Outcome):
 
     def draws(self, count: int, dof: Array | None) -> Array:
         job = self.job
-        tables = Tables(job.around, StudentAxes.of(job.uncertainty), job.runner)
-        return tables.predictions(job.target, job.seed.entropy, count)
+        tables = job.tables(StudentAxes.of(job.uncertainty), job.target.size > 1)
+        return tables.predictions(job.target, job.seed.entropy, count, self._own_dof())
 
     def shares(self, lines: Lines) -> ShareEstimate:
         raise ValueError(_NO_BUDGET)
@@ -77,8 +77,17 @@ class PlainOutcome(Outcome):
     def slopes(self, is_measured: Array) -> SlopeEstimate:
         raise ValueError(_NO_BUDGET)
 
+    def _own_dof(self) -> Array | None:
+        own = self.job.model.own_error
+        if own is None or not own.has_dof:
+            return None
+        return self.job.table_error(self.job.is_of_totals).dof()
+
     def _by_parts(
-        self, task_for: Callable[[Array], Callable[[Source], E]], with_dof: bool
+        self,
+        task_for: Callable[[Array], Callable[[Source], E]],
+        with_dof: bool,
+        own_dof: Array | None = None,
     ) -> E:
         """Run on each part of the target the task for that part's entries."""
         job = self.job
@@ -94,6 +103,7 @@ class PlainOutcome(Outcome):
                 source: Source = _table_source(job.only(entries), with_dof)
             else:
                 source = self._row_source(entries, with_dof)
+            source.own_dof = None if own_dof is None else own_dof[entries]
             return partial(task_for(entries), source)
 
         results = list(job.runner.run(task, parts))
@@ -119,6 +129,6 @@ class PlainOutcome(Outcome):
 
 def _table_source(job: Job, with_dof: bool) -> TableSource:
     axes = (StudentAxes if with_dof else TableAxes).of(job.uncertainty)
-    tables = Tables(job.around, axes, job.runner)
+    tables = job.tables(axes)
     kind = WholeTableSource if job.survey.rows_interact else TableSource
     return kind(tables, job.target, job.seed.entropy)

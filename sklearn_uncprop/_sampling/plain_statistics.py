@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._estimate import ValueEstimate
+from .._inputs import student_factor
 from .._refinement import refine
-from .._statistics import Limits, Statistic
+from .._statistics import Limits, Statistic, finite_dof
 from .._typing import Array
 from .procedure import ADAPTIVE_BATCH, Batch, Settings, standard_error
 from .sources import Source
@@ -47,7 +48,7 @@ class _Draws:
             changes, variances = np.split(self.source.draw(batch, self.entry), [k], 1)
             if variances.size:
                 noise = self.source.generator(batch, 1).normal(size=(batch.size, k))
-                changes = changes + np.sqrt(variances) * noise.T
+                changes = changes + np.sqrt(variances) * self._student(batch) * noise.T
             std = changes.std(axis=2)
             if self.has_dof:
                 std = np.minimum(
@@ -57,6 +58,15 @@ class _Draws:
             self.values.append(self.statistic.of_draws(changes))
             self.moments.append(np.dstack([changes.mean(axis=2), std]))
         return self
+
+    def _student(self, batch: Batch) -> Array | float:
+        """Return the factors that turn the model's normal error into Student's t."""
+        if self.source.own_dof is None:
+            return 1.0
+        dof = finite_dof(self.source.own_dof[self.entry])[:, :, None]
+        return student_factor(
+            dof, self.source.generator(batch, 2).normal(size=batch.size)
+        )
 
     def estimate(self) -> ValueEstimate:
         statistic = self.statistic

@@ -22,6 +22,7 @@ class Source(ABC):
     centre: Array  # (N, k), the entries at the means
     resolution: Array  # (N, k), the least change that predict can show
     entropy: int
+    own_dof: Array | None = None  # (N, k), of the model's error, if that has any
 
     @abstractmethod
     def draw(self, batch: Batch, entries: Array) -> Array:
@@ -90,7 +91,7 @@ class TableSource(Source):
         tables = self._tables
         target = self._target
         if len(entries) < target.size:
-            tables = tables[target.rows_in(entries)]
+            tables = tables.only(target, entries)
             target = target.only(entries)
         return tables.of_target(target, [self.entropy, batch.number], batch.size)
 

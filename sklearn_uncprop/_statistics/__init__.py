@@ -7,7 +7,7 @@ draws. That is all that the back ends need to know of it, for rows and totals al
 from .batches import N_BATCHES, Approximation, batch_mean
 from .limits import Limits, ShortestLimits
 from .probability import Between
-from .statistic import Statistic, Unseen
+from .statistic import Statistic, Unseen, finite_dof
 from .widening import Widening
 
 __all__ = [
@@ -20,4 +20,5 @@ __all__ = [
     "Unseen",
     "Widening",
     "batch_mean",
+    "finite_dof",
 ]

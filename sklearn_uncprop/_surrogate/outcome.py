@@ -19,8 +19,8 @@ from .._estimate import (
 from .._forms.pooling import check_size, pooling_order, with_fewest_axes
 from .._inputs import Lines, TableAxes
 from .._job import Job
-from .._model import Tables, numerical_slopes
-from .._outcome import Outcome
+from .._model import numerical_slopes
+from .._outcome import DEFAULT_RTOL, Outcome
 from .._statistics import Statistic, Widening
 from .._typing import Array
 from .basis import Basis
@@ -33,7 +33,6 @@ from .sampled_shares import sample_shares
 from .sampled_statistics import sample_median, sample_statistic
 from .sampled_totals import Correction, total_covariance, total_moments
 
-_DEFAULT_RTOL = 1e-2
 _MAX_TERMS = 130  # in a row's polynomial for tables, unless it is linear
 _KEPT = 2**25  # coefficients of all rows
 _USUAL_TAIL = 0.025
@@ -78,7 +77,7 @@ class FittedOutcome(Outcome):
 
     def draws(self, count: int, dof: Array | None) -> Array:
         job = self.job
-        tables = Tables(job.around, TableAxes.of(job.uncertainty), job.runner)
+        tables = job.tables(TableAxes.of(job.uncertainty), job.target.size > 1)
         values = tables.predictions(job.target, job.seed.entropy, count)
         if dof is None or np.isinf(dof).all():
             return values
@@ -93,7 +92,7 @@ class FittedOutcome(Outcome):
 
     @property
     def _rtol(self) -> float:
-        return self.job.rtol or _DEFAULT_RTOL
+        return self.job.rtol or DEFAULT_RTOL
 
     def _by_parts(
         self, job: Job, task_for: Callable[[Array], Callable[[Part], E]]
@@ -122,7 +121,7 @@ class FittedOutcome(Outcome):
         rows = self._by_parts(
             job.of_rows, lambda entries: partial(_polynomials, basis, axes[entries])
         )
-        tables = Tables(job.around, axes, job.runner)
+        tables = job.tables(axes)
         return Correction(job, self._rtol, tables, basis, rows, with_between)
 
     def _checked(self, estimate: E) -> E:

@@ -12,7 +12,7 @@ from .._forms.query import blocks
 from .._inputs import Lines, TableAxes, with_equal_relations_merged
 from .._job import Job
 from .._memory import Memory
-from .._model import Neighbourhood
+from .._model import Neighbourhood, TableError
 from .._targets import Target
 from .._typing import Array
 from .doubling import Sampler
@@ -63,7 +63,10 @@ class _Rows(Part):
         return RowResponse(self.around, axes, self.memory), fractions
 
 
+@dataclass(frozen=True)
 class _OfTables(Part):
+    error: TableError | None  # the model's own, which ``around`` is without
+
     @abstractmethod
     def _over(self, axes: TableAxes, groups: Array) -> TableResponse: ...
 
@@ -83,7 +86,7 @@ class _Total(_OfTables):
     a: Array  # the weights of its rows
 
     def _over(self, axes: TableAxes, groups: Array) -> TableResponse:
-        return TotalResponse(self.around, axes, self.a, groups)
+        return TotalResponse(self.around, axes, self.a, groups, self.error)
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,7 @@ class _Interacting(_OfTables):
     target: Target
 
     def _over(self, axes: TableAxes, groups: Array) -> TableResponse:
-        return InteractingResponse(self.around, axes, self.target, groups)
+        return InteractingResponse(self.around, axes, self.target, groups, self.error)
 
 
 def split_entries(job: Job) -> list[Array]:
@@ -107,11 +110,12 @@ def split_entries(job: Job) -> list[Array]:
 
 
 def part_of(job: Job, entries: Array, rtol: float) -> Part:
+    entropy = job.seed.entropy
+    if not job.is_of_totals and not job.survey.rows_interact:
+        return _Rows(job.around[entries], entropy, rtol, job.memory)
+    job = job.only(entries)
+    around = job.bare.around
+    error = job.table_error(job.is_of_totals) if job.model.with_variance else None
     if job.survey.rows_interact:
-        return _Interacting(job.around, job.seed.entropy, rtol, job.memory, job.target)
-    rows = job.target.rows_in(entries)
-    around = job.around[rows]
-    if not job.is_of_totals:
-        return _Rows(around, job.seed.entropy, rtol, job.memory)
-    a = job.target.as_totals().a[rows]
-    return _Total(around, job.seed.entropy, rtol, job.memory, a)
+        return _Interacting(around, entropy, rtol, job.memory, error, job.target)
+    return _Total(around, entropy, rtol, job.memory, error, job.target.as_totals().a)

@@ -62,7 +62,7 @@ class RowResponse(Response):
     @cached_property
     def _identity(self) -> bytes:
         """Tell these rows and axes from others of the same table."""
-        arrays = [self._around.inputs.numbers]
+        arrays = [self._around.inputs.numbers, np.array(self.width)]
         whole = [self._axes] if isinstance(self._axes, Axes) else self._axes.of_causes
         for axes in whole:
             arrays += [axes.std] if axes.factor is None else [axes.std, axes.factor]

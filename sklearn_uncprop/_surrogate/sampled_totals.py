@@ -101,8 +101,8 @@ class Correction:
         tables = self._tables
         if len(entries) < totals.size:
             rows = totals.rows_in(entries)
+            tables = tables.only(totals, entries)
             totals = totals.only(entries)
-            tables = tables[rows]
         polynomials = self._rows[rows]
         for drawn in tables.drawn([self.job.seed.entropy, self.n_tables], count):
             f = drawn.changes - polynomials.c[:, :, :1]

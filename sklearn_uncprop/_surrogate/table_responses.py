@@ -6,8 +6,8 @@ import numpy as np
 
 from .._forms.query import blocks
 from .._inputs import TableAxes
-from .._model import Neighbourhood, secant_slopes
-from .._targets import Target
+from .._model import Neighbourhood, TableError, secant_slopes
+from .._targets import Target, Totals
 from .._typing import Array
 from .response import Response, digest
 from .table_map import TableMap
@@ -21,10 +21,17 @@ _NUMBERS = 2**22
 
 
 class TableResponse(Response):
+    _target: Target
+
     def __init__(
-        self, around: Neighbourhood, axes: TableAxes, to_table: TableMap
+        self,
+        around: Neighbourhood,
+        axes: TableAxes,
+        to_table: TableMap,
+        error: TableError | None,
     ) -> None:
-        self.width = around.width
+        self.width = around.n_outputs * (1 if error is None else 2)
+        self._error = error
         self.marginals = to_table.marginals
         #: The group of each axis.
         self.groups = to_table.groups
@@ -36,14 +43,22 @@ class TableResponse(Response):
         may_fail = np.broadcast_to(may_fail, len(z))
         per_point = len(self._around) * max(len(self._axes.marginals), self.width)
         each = [
-            self._changes(self._to_table(z[points]), may_fail[points])
+            self._values(self._to_table(z[points]), may_fail[points])
             for points in blocks(len(z), _NUMBERS / per_point)
         ]
         return np.concatenate(each, axis=2)
 
+    def _values(self, tables: Array, may_fail: Array) -> Array:
+        """Evaluate all entries at tables, (N, n, r), as (entries, K, n)."""
+        changes = self._changes(tables, may_fail)
+        values = [self._target.sum(changes)]
+        if self._error is not None:
+            values.append(self._error.variances(self._axes, tables, changes))
+        return np.hstack(values)
+
     @abstractmethod
     def _changes(self, tables: Array, may_fail: Array) -> Array:
-        """Evaluate all entries at tables, (N, n, r), as (entries, K, n)."""
+        """Return those of the rows, (N, k, n)."""
 
 
 class TotalResponse(TableResponse):
@@ -52,15 +67,20 @@ class TotalResponse(TableResponse):
     _MAX_VISIBLE = 24
 
     def __init__(
-        self, around: Neighbourhood, axes: TableAxes, a: Array, groups: Array
+        self,
+        around: Neighbourhood,
+        axes: TableAxes,
+        a: Array,
+        groups: Array,
+        error: TableError | None,
     ) -> None:
         def slopes() -> Array:
             return a[:, None, None] * axes.slopes(secant_slopes(around))
 
         to_table = TableMap(axes, len(around), groups, self._MAX_VISIBLE, slopes)
-        super().__init__(around, axes, to_table)
+        super().__init__(around, axes, to_table, error)
         self._rows = np.flatnonzero(around.inputs.is_uncertain & (a != 0))
-        self._a = a
+        self._target = Totals(np.zeros(len(a), dtype=np.intp), a, 1)
         self.centre = (a @ around.centre)[None]
         self.resolution = (np.abs(a) @ around.resolution)[None]
         self.moving = np.arange(min(len(self._rows), 1))
@@ -77,8 +97,9 @@ class TotalResponse(TableResponse):
 
     def _changes(self, tables: Array, may_fail: Array) -> Array:
         rows = self._rows
-        changes = self._around.changes(rows, self._axes, tables[rows], may_fail)
-        return np.tensordot(self._a[rows], changes, 1)[None]
+        changes = np.zeros((len(tables), self.n_outputs, tables.shape[1]))
+        changes[rows] = self._around.changes(rows, self._axes, tables[rows], may_fail)
+        return changes
 
 
 class InteractingResponse(TableResponse):
@@ -88,13 +109,18 @@ class InteractingResponse(TableResponse):
     _MAX_VISIBLE = 1024
 
     def __init__(
-        self, around: Neighbourhood, axes: TableAxes, target: Target, groups: Array
+        self,
+        around: Neighbourhood,
+        axes: TableAxes,
+        target: Target,
+        groups: Array,
+        error: TableError | None,
     ) -> None:
         def no_slopes() -> Array:
             return np.zeros((len(around), len(axes.marginals), 1))
 
         to_table = TableMap(axes, len(around), groups, self._MAX_VISIBLE, no_slopes)
-        super().__init__(around, axes, to_table)
+        super().__init__(around, axes, to_table, error)
         self._target = target
         self._held: dict[bytes, Array] = {}
         self.centre = target.sum(around.centre)
@@ -115,5 +141,4 @@ class InteractingResponse(TableResponse):
 
     def _changes(self, tables: Array, may_fail: Array) -> Array:
         everyone = np.arange(len(tables))
-        changes = self._around.changes(everyone, self._axes, tables, may_fail)
-        return self._target.sum(changes)
+        return self._around.changes(everyone, self._axes, tables, may_fail)

@@ -1,0 +1,197 @@
+"""A model's own error in the totals of given tables."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._forms.query import blocks
+from .._inputs import INDEPENDENT, RowRelation, TableAxes, student_factor
+from .._output_effects import FIT, KNOWN, SCATTER, OutputEffect, SizeEstimate
+from .._readers import Curve, OwnError, predict_variance
+from .._statistics import finite_dof
+from .._targets import Totals
+from .._typing import Array, Data
+from .neighbourhood import Neighbourhood
+
+
+@dataclass(frozen=True)
+class ErrorPart:
+    line: str
+    estimate: SizeEstimate
+    var: Array  # (G, k, n)
+
+
+@dataclass(frozen=True)
+class GivenTables:
+    """n tables of the same N rows."""
+
+    values: Array  # (N, n, u), of the uncertain features
+    predictions: Array  # (N, k, n)
+
+
+@dataclass(frozen=True)
+class TableError:
+    """Given its inputs, the error is normal with a mean of 0."""
+
+    own: OwnError
+    around: Neighbourhood
+    totals: Totals
+    #: Both may be None if each total is of one row, and only variances are wanted.
+    curve: Curve | None
+    relations: tuple[RowRelation, ...] | None  # of the effects
+
+    def only(self, entries: Array) -> "TableError":
+        rows = self.totals.rows_in(entries)
+        relations = self.relations and tuple(each[rows] for each in self.relations)
+        totals = self.totals.only(entries)
+        return replace(
+            self, around=self.around[rows], totals=totals, relations=relations
+        )
+
+    def at_means(self) -> GivenTables:
+        around = self.around
+        return GivenTables(around.inputs.means[:, None], around.centre[:, :, None])
+
+    def given(self, axes: TableAxes, z: Array, changes: Array) -> GivenTables:
+        """Describe the tables at z, (N, n, r), where the predictions change so."""
+        around = self.around
+        values = around.inputs.values(np.arange(len(around)), axes, z)
+        return GivenTables(values, around.centre[:, :, None] + changes)
+
+    def variances(self, axes: TableAxes, z: Array, changes: Array) -> Array:
+        """Return the totals' at those tables, (G, k, n); NaN where a change is."""
+        is_defined = ~np.isnan(changes).any(axis=(0, 1))
+        variances = np.full((self.totals.size, *changes.shape[1:]), np.nan)
+        if is_defined.any():
+            given = self.given(axes, z[:, is_defined], changes[:, :, is_defined])
+            variances[:, :, is_defined] = self.by_line(given).sum(axis=1)
+        return variances
+
+    def parts(self, tables: GivenTables) -> list[ErrorPart]:
+        parts = []
+        for effect, relation in self.effects():
+            sizes = effect_sizes(effect, tables.predictions)
+            var = self.totals.covariance(relation, sizes, sizes)
+            shape = *var.shape[:2], tables.values.shape[1]
+            parts.append(
+                ErrorPart(effect.line, effect.estimate, np.broadcast_to(var, shape))
+            )
+        if self.own.has_curve:
+            each = [self._curve_variances(X) for X in self._stacks(tables)]
+            for estimate in each[0]:
+                var = np.dstack([variances[estimate] for variances in each])
+                parts.append(ErrorPart(FIT, estimate, var))
+        return parts
+
+    def by_line(self, tables: GivenTables) -> Array:
+        """Return the variances of the fit and of the scatter, (G, 2, k, n)."""
+        lines = np.zeros((self.totals.size, 2, *tables.predictions.shape[1:]))
+        for part in self.parts(tables):
+            lines[:, [FIT, SCATTER].index(part.line)] += part.var
+        return lines
+
+    def between(self, tables: GivenTables) -> Array:
+        """Return the totals' covariance, (k, G, G), summed over the tables."""
+        totals = self.totals
+        _, k, n_tables = tables.predictions.shape
+        between = np.zeros((k, totals.size, totals.size))
+        for effect, relation in self.effects():
+            sizes = effect_sizes(effect, tables.predictions)
+            x = totals.a[:, None, None] * sizes * np.sqrt(n_tables / sizes.shape[2])
+            relation.add_between(x, totals.groups, between)
+        if self.curve is not None:
+            for X in self._stacks(tables):
+                for matrix, roots in zip(between, self.curve.roots(X, totals)):
+                    matrix += np.tensordot(roots, roots, axes=([0, 2], [0, 2]))
+        return between
+
+    def draws(
+        self, tables: GivenTables, rng: np.random.Generator, dof: Array | None
+    ) -> Array:
+        """Return one joint draw for each table, (G, k, n).
+
+        With ``dof``, (G, k), each is Student's t.
+        """
+        n_rows, k, n_tables = tables.predictions.shape
+        draws = np.zeros((self.totals.size, k, n_tables))
+        if self.relations is None:
+            draws += np.sqrt(self.by_line(tables).sum(axis=1)) * rng.normal(
+                size=draws.shape
+            )
+        else:
+            for effect, relation in self.effects():
+                g = relation.draw(rng, n_rows, k * n_tables).reshape(
+                    n_rows, k, n_tables
+                )
+                draws += self.totals.sum(effect_sizes(effect, tables.predictions) * g)
+        if self.curve is not None and self.relations is not None:
+            each = [
+                _drawn(self.curve.roots(X, self.totals), rng)
+                for X in self._stacks(tables)
+            ]
+            draws += np.dstack(each)
+        if dof is None:
+            return draws
+        return draws * student_factor(
+            finite_dof(dof)[:, :, None], rng.normal(size=(n_tables,))
+        )
+
+    def dof(self) -> Array:
+        """Return its own effective degrees of freedom, (G, k)."""
+        by_estimate = self.by_estimate()
+        whole = sum(by_estimate.values())
+        inverse = sum(
+            (var / np.where(whole > 0, whole, 1)) ** 2 / estimate.dof
+            for estimate, var in by_estimate.items()
+        )
+        with np.errstate(divide="ignore"):
+            return 1 / np.asarray(inverse)
+
+    def by_estimate(self) -> dict[SizeEstimate, Array]:
+        """Return the variances at the means, each (G, k)."""
+        variances = {KNOWN: np.zeros((self.totals.size, self.around.n_outputs))}
+        for part in self.parts(self.at_means()):
+            variances[part.estimate] = (
+                variances.get(part.estimate, 0) + part.var[:, :, 0]
+            )
+        return variances
+
+    def effects(self) -> Iterator[tuple[OutputEffect, RowRelation]]:
+        effects = self.own.effects
+        return zip(effects, self.relations or (INDEPENDENT,) * len(effects))
+
+    def _curve_variances(self, X: Data) -> dict[SizeEstimate, Array]:
+        if self.curve is not None:
+            return self.curve.variances(X, self.totals)
+        own = self.own
+        flat = own.of_curve(predict_variance(own.estimator, X))
+        by_row = flat.reshape(len(self.around), -1, flat.shape[1]).swapaxes(1, 2)
+        return {
+            KNOWN: self.totals.covariance(
+                INDEPENDENT, np.ones((len(by_row), 1, 1)), by_row
+            )
+        }
+
+    def _stacks(self, tables: GivenTables) -> Iterator[Data]:
+        """Yield a few tables at a time, stacked row by row."""
+        around = self.around
+        n_rows, n_tables, _ = tables.values.shape
+        largest = max(n_rows, self.totals.size**2 / 16 * (self.relations is not None))
+        at_once = 1 if around.rows_interact else around.capacity / largest
+        for some in blocks(n_tables, at_once):
+            yield around.table(
+                np.arange(n_rows), tables.values[:, some], in_double=True
+            )
+
+
+def effect_sizes(effect: OutputEffect, predictions: Array) -> Array:
+    """Return (N, k, n), or (N, k, 1) if they are the same in all tables."""
+    scale = predictions if effect.is_relative else np.ones((len(predictions), 1, 1))
+    return effect.std[:, None] * scale
+
+
+def _drawn(roots: list[Array], rng: np.random.Generator) -> Array:
+    """Return (G, k, n), from a root, (n, G, q), for each output."""
+    each = [root @ rng.normal(size=(len(root), root.shape[2], 1)) for root in roots]
+    return np.dstack(each).transpose(1, 2, 0)

@@ -1,0 +1,165 @@
+"""Read a model's own error: the uncertainty of its curve, and effects on its output."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._containers import take_rows
+from .._errors import UnsupportedModelError
+from .._output_effects import FIT, KNOWN, SCATTER, CoefficientError, OutputEffect
+from .._targets import EachRow
+from .._typing import Array, Data
+from .curves import BasisCurve, Curve, ProcessCurve
+from .fitted import delegation, validated_in
+from .registry import Registry, name_of
+from .variances import (
+    bayesian_model,
+    coefficient_curve,
+    linear_posterior,
+    predict_variance,
+    relevance_posterior,
+)
+
+_POSTERIORS = Registry()
+_AGREEMENT = 1e-4  # relative, between our covariance and the model's return_std
+
+
+@dataclass(frozen=True)
+class OwnError:
+    """The parts that are asked for, each independent of the others."""
+
+    estimator: Any
+    with_scatter: bool
+    effects: tuple[OutputEffect, ...]
+    has_curve: bool
+    noise: Array | float = 0.0  # (k,), what predict_variance holds besides the curve
+    posterior: "_Posterior | None" = None  # if the model is Bayesian, and known
+
+    @classmethod
+    def of(cls, estimator: Any, with_scatter: bool) -> "OwnError":
+        if (validated := validated_in(estimator)) is not None:
+            effects = validated._output_effects()
+            asked = [each for each in effects if with_scatter or each.line == FIT]
+            return cls(
+                estimator,
+                with_scatter,
+                tuple(asked),
+                bool(validated._coefficient_errors()),
+            )
+        steps, model = bayesian_model(estimator)
+        try:
+            posterior = _POSTERIORS.find(model)(model, steps)
+        except UnsupportedModelError:
+            if not with_scatter:
+                raise _unknown_parts(model, 'model_uncertainty="fit"') from None
+            return cls(estimator, with_scatter, (), True)
+        scatter = OutputEffect(SCATTER, np.sqrt(posterior.noise), shared=False)
+        return cls(
+            estimator,
+            with_scatter,
+            (scatter,) * with_scatter,
+            True,
+            posterior.noise,
+            posterior,
+        )
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether it is the same for all inputs."""
+        return not self.has_curve and not any(x.is_relative for x in self.effects)
+
+    @property
+    def has_dof(self) -> bool:
+        return validated_in(self.estimator) is not None
+
+    def of_curve(self, reported: Array) -> Array:
+        """Take the curve's variance from what ``predict_variance`` gives."""
+        return np.maximum(reported - self.noise, 0)
+
+    def of_effects(self, squares: Array) -> Array:
+        """Return their variance, for predictions with this mean square, (N, k)."""
+        total = np.zeros(squares.shape)
+        for effect in self.effects:
+            total += effect.std**2 * (squares if effect.is_relative else 1)
+        return total
+
+    def at_rows(self, X: Data, predictions: Array) -> Array:
+        """Return the whole variance at exact rows, (N, k)."""
+        total = self.of_effects(predictions**2)
+        if self.has_curve:
+            total += self.of_curve(predict_variance(self.estimator, X))
+        return total
+
+    def require_parts(self, question: str) -> None:
+        if self.posterior is None and validated_in(self.estimator) is None:
+            raise _unknown_parts(delegation(self.estimator)[1], question)
+
+    def curve(self, X: Data) -> Curve | None:
+        """Return how the curve's error relates between rows, checked on some of X."""
+        if not self.has_curve:
+            return None
+        if validated_in(self.estimator) is not None:
+            return coefficient_curve(self.estimator)
+        model = delegation(self.estimator)[1]
+        question = "A question about several rows"
+        self.require_parts(question)
+        assert self.posterior is not None
+        X = take_rows(X, slice(0, 4))
+        ours = self.posterior.curve.variances(X, EachRow(X.shape[0]).as_totals())[KNOWN]
+        theirs = predict_variance(self.estimator, X)
+        slack = _AGREEMENT * theirs + self.posterior.rounding
+        if not (np.abs(ours[:, :, 0] + self.noise - theirs) <= slack).all():
+            raise _unknown_parts(model, question)
+        return self.posterior.curve
+
+
+@dataclass(frozen=True)
+class _Posterior:
+    curve: Curve
+    noise: Array  # (k,), a variance
+    rounding: Array | float = 0.0  # of a variance
+
+
+def _unknown_parts(model: Any, question: str) -> UnsupportedModelError:
+    return UnsupportedModelError(
+        f"{question} needs to know how much of the model's own variance its rows "
+        f"share, and this {name_of(model)} does not tell. Wrap it in "
+        "ValidatedRegressor, or leave out model_uncertainty."
+    )
+
+
+@_POSTERIORS.register("sklearn.linear_model", "BayesianRidge", "ARDRegression")
+def _of_linear_model(model: Any, steps: list[Any]) -> _Posterior:
+    centre, root = linear_posterior(model)
+    error = CoefficientError(0, centre, np.pad(root, [(1, 0), (0, 0)]), KNOWN)
+    return _Posterior(BasisCurve(steps, [error], 1), np.array([1 / model.alpha_]))
+
+
+@_POSTERIORS.register("sklearn.gaussian_process", "GaussianProcessRegressor")
+def _of_process(model: Any, steps: list[Any]) -> _Posterior:
+    some = model.X_train_[:16]
+    prior = model.kernel_.diag(some)
+    white = model.kernel_(some).diagonal() - model.kernel_(some, some).diagonal()
+    if np.ptp(white) > 1e-12 * prior.max():
+        raise UnsupportedModelError("Its noise changes with the inputs.")
+    n_outputs = model.alpha_.size // len(model.alpha_)
+    scale = model._y_train_std**2 * np.ones(n_outputs)
+    noise = max(white[0], 0.0) * scale
+    return _Posterior(
+        ProcessCurve(steps, model, scale), noise, 1e-8 * prior.max() * scale
+    )
+
+
+@_POSTERIORS.register("fastrvm", "RVR")
+@_POSTERIORS.register("sklearn_rvm.em_rvm", "EMRVR")
+def _of_relevance_vectors(model: Any, steps: list[Any]) -> _Posterior:
+    expansion = relevance_posterior(model)
+    bias = np.zeros(expansion.dual.shape[1]) + expansion.intercept
+    root = np.vstack([bias, expansion.scale * expansion.dual])
+    error = CoefficientError(0, np.zeros(len(expansion.dual)), root, KNOWN)
+    basis = partial(expansion.kernel.values, centres=expansion.centres)
+    return _Posterior(
+        BasisCurve(steps, [error], 1, basis), np.array([1 / float(model.beta_)])
+    )
