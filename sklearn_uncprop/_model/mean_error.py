@@ -60,7 +60,7 @@ def unsettled(estimate: OwnErrorEstimate, entries: Array, rtol: float) -> list[F
     if not short.size:
         return []
     text = (
-        f"The model's own variance changes so much with the inputs that its mean is not "
-        f"known to {rtol:g} for {listed(short)}."
+        f"The model's own variance changes so much with the inputs that its mean is "
+        f"not known to {rtol:g} for {listed(short)}."
     )
     return [Fault(short, text)]

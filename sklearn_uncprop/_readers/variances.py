@@ -122,6 +122,8 @@ def _of_coefficients(
     for output, unit in enumerate(np.eye(curve.n_outputs)):
         errors = [error for error in curve.errors if error.output == output]
         root = np.hstack([error.root for error in errors])
+        if len(errors) > 1:  # F' = QR gives F F' = R'R, with no more columns than rows
+            root = np.linalg.qr(root.T, mode="r").T
         centred = _linear_features(form, reading, errors[0].centre, root[1:], root[0])
         squares.append((unit, centred))
     return PredictiveVariance(0.0, squares, np.ones(curve.n_outputs))

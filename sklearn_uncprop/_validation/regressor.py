@@ -301,5 +301,5 @@ class ValidatedRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             CoefficientError(output, self._centre, root, estimate)
             for output, roots in enumerate(self._fit_roots)
             for root, estimate in zip(roots, self._estimates(output))
-            if root.any() or estimate is KNOWN
+            if root.any() or (estimate is KNOWN and not any(map(np.any, roots)))
         ]
