@@ -54,6 +54,7 @@ peers: $(VENV)/.has-plain $(VENV)-peers/.ready $(VENV)-gpflow/.ready
 		--peers "$(abspath $(VENV))-peers/bin/python" \
 		--gpflow "$(abspath $(VENV))-gpflow/bin/python"
 	cd benchmarks && "$(BIN)/python" -m peers.totals "$(abspath $(VENV))-peers/bin/python"
+	cd benchmarks && "$(BIN)/python" -m peers.coverage "$(abspath $(VENV))-peers/bin/python"
 
 $(VENV)/pyvenv.cfg:
 	"$(PYTHON)" -m venv "$(VENV)"

@@ -1,4 +1,4 @@
-"""How much does the rounding in a table of patients matter to a prediction?
+"""How far may a prediction be from the truth, and how much of that is due to rounding?
 
 The diabetes table (Efron, Hastie, Johnstone and Tibshirani, 2004) ships with
 scikit-learn. A value recorded to some step lies anywhere within half a step of it.
@@ -11,7 +11,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
-from sklearn_uncprop import MonteCarloPropagator, UncertaintyPropagator
+from sklearn_uncprop import (
+    Effect,
+    MonteCarloPropagator,
+    UncertaintyPropagator,
+    ValidatedRegressor,
+)
 
 # The step to which most entries of each column are recorded. Sex is exact.
 #        age sex bmi  bp s1 s2   s3 s4 s5    s6
@@ -20,21 +25,30 @@ N_DRAWS = 2**16
 
 X, y = load_diabetes(return_X_y=True, scaled=False)
 X_train, X_test, y_train, y_test = train_test_split(X, y, random_state=0)
-model = make_pipeline(StandardScaler(), SVR(C=100)).fit(X_train, y_train)
+effects = [Effect("rounding", half_width=np.divide(STEPS, 2))]
+validated = ValidatedRegressor(make_pipeline(StandardScaler(), SVR(C=100)))
+validated.fit(X_train, y_train, effects=effects)
+model = UncertaintyPropagator(validated, method="auto")
 
-patients, half_width = X_test[:8], np.divide(STEPS, 2)
-exact = UncertaintyPropagator(model).predict_moments(patients, half_width=half_width)
+print("Diabetes progression from an SVR, with its whole uncertainty.\n")
+first = model.propagate(X_test[:4], effects=effects, model_uncertainty=True)
+print(first.moments(), first.interval(0.95), sep="\n\n")
+
+print("\nThe budget of the first patient:\n")
+one = model.propagate(X_test[:1], effects=effects, model_uncertainty=True)
+print(one.budget(by="effect"))
+
+everyone = model.propagate(X_test, effects=effects, model_uncertainty=True)
+lower, upper = everyone.interval(0.95, assume="normal")
+n_covered = np.sum((lower <= y_test) & (y_test <= upper))
+print(f"\nOf {len(y_test)} unseen patients, {n_covered} lie in their 95 % interval.")
+
+exact = first.moments()
 sampler = MonteCarloPropagator(
-    model, n_samples=N_DRAWS, sampler="random", random_state=0
+    validated, n_samples=N_DRAWS, sampler="random", random_state=0
 )
-sampled = sampler.predict_moments(patients, half_width=half_width)
-gaps = (sampled.var - exact.var) / sampled.var_error
-
-print("Diabetes progression from an SVR, ± the uncertainty due to rounded inputs.\n")
-print(f"patient  {'exact':>16}  {f'{N_DRAWS:,} draws':>16}  gap*")
-for i, gap in enumerate(gaps):
-    cells = (f"{each.mean[i]:8.3f} ± {each.std[i]:.3f}" for each in (exact, sampled))
-    print(f"{i:7}", *cells, f"{gap:+.1f}", sep="  ")
-error = np.sqrt(np.mean((model.predict(X_test) - y_test) ** 2))
-print("\n* between the two variances, in standard errors of the sampling.")
-print(f"The model's own error, {error:.0f} (RMS) on unseen patients, is not included.")
+sampled = sampler.predict_moments(X_test[:4], effects=effects)
+gap = np.max(np.abs(sampled.var - exact.var) / sampled.var_error)
+print(
+    f"{N_DRAWS:,} draws agree with the inputs' part within {gap:.1f} standard errors."
+)

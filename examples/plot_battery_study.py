@@ -5,7 +5,7 @@ Battery health from impedance spectra
 This follows the case study of Thompson (2024). An equivalent circuit is fitted to
 each cell's impedance spectrum, and two of its values, a resistance and a capacitance,
 predict the state of health. The cell's temperature is known only within a range 1 K
-wide. How uncertain does that make the prediction?
+wide. How uncertain is the prediction, and how much of that is due to the temperature?
 
 The spectra on this page are **simulated**. The last section says how to use your own.
 """
@@ -22,8 +22,9 @@ from sklearn_uncprop import Effect
 
 options, table, per_kelvin = options_and_features()
 X, y = table[["Rct2", "Cdl2"]], table["health"]
+cells = table["cell"]
 source = "measured" if options.table else "simulated"
-print(f"{len(table)} {source} spectra of {table['cell'].nunique()} cells")
+print(f"{len(table)} {source} spectra of {cells.nunique()} cells")
 print(X.join(per_kelvin.add_suffix(" per K")).head(3).round(3))
 
 
@@ -36,7 +37,8 @@ def temperature(rows):
 # Two models
 # ----------
 # The quadratic model has each feature and its square. Spectra of one cell resemble
-# each other, so a quarter of the *cells* are held out.
+# each other, so a quarter of the *cells* are held out. For the same reason, each model
+# learns its own error with the cells as groups.
 from sklearn.compose import make_column_transformer
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
@@ -45,8 +47,10 @@ from sklearn.model_selection import GroupShuffleSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
+from sklearn_uncprop import ValidatedRegressor
+
 split = GroupShuffleSplit(n_splits=1, test_size=0.25, random_state=0)
-train, test = next(split.split(X, groups=table["cell"]))
+train, test = next(split.split(X, groups=cells))
 X_test, y_test = X.iloc[test], y.iloc[test]
 
 square = PolynomialFeatures(2, include_bias=False)
@@ -58,32 +62,41 @@ models = {
         StandardScaler(), GaussianProcessRegressor(kernel, normalize_y=True)
     ),
 }
-for model in models.values():
-    model.fit(X.iloc[train], y.iloc[train])
+X_train, y_train = X.iloc[train], y.iloc[train]
+for name, model in models.items():
+    validated = ValidatedRegressor(model, groups="cell")
+    models[name] = validated.fit(X_train.assign(cell=cells), y_train, effects=temperature(X_train))
 
 # %%
-# Exact moments
-# -------------
-# The bars show what the temperature alone contributes. The scatter about the diagonal
-# is the model's own error, which they do not include.
+# The whole uncertainty
+# ---------------------
+# The thick bars are what the temperature alone contributes. The thin ones add the
+# model's own error, and it is those that should reach the diagonal.
 import matplotlib.pyplot as plt
 from sklearn.metrics import root_mean_squared_error as rmse
 
-from sklearn_uncprop import predict_moments
+from sklearn_uncprop import UncertaintyPropagator, predict_moments
 
 predictions, axes = plt.subplots(
     1, 2, figsize=(9, 4), sharey=True, layout="constrained"
 )
 for ax, (name, model) in zip(axes, models.items()):
-    result = predict_moments(model, X_test, effects=temperature(X_test))
+    rows = UncertaintyPropagator(model).propagate(
+        X_test, effects=temperature(X_test), model_uncertainty=True
+    )
+    result = rows.moments()
+    lower, upper = rows.interval(0.95, assume="normal")
     print(
         f"{name}: RMSE {rmse(y_test, result.mean):.2f} points on {len(test)} spectra, "
-        f"standard uncertainty {result.std.min():.2f} to {result.std.max():.2f}"
+        f"standard uncertainty {result.std.min():.2f} to {result.std.max():.2f} from "
+        f"the temperature\n  and {result.total_var.mean() ** 0.5:.2f} in all; "
+        f"{y_test.between(lower, upper).sum()} lie in their 95 % interval"
     )
     ax.axline((90, 90), slope=1, color="0.7")
-    ax.errorbar(y_test, result.mean, 2 * result.std, fmt="o", markersize=4, capsize=3)
+    ax.vlines(y_test, lower, upper, linewidth=1)
+    ax.errorbar(y_test, result.mean, 2 * result.std, fmt="o", markersize=4, linewidth=3)
     ax.set(title=f"{name}, {source} spectra", xlabel="recorded health (%)")
-axes[0].set_ylabel("predicted health (%) ± 2u")
+axes[0].set_ylabel("predicted health (%), with its 95 % interval")
 
 # %%
 # The models' surfaces
@@ -107,12 +120,13 @@ _ = surfaces.colorbar(contours, ax=axes, label="health (%)")
 # A budget
 # --------
 # The two features move together. Listed by input, their contributions and their
-# correlation are three lines for one cause. By effect, the temperature is one line.
-from sklearn_uncprop import BudgetDisplay, UncertaintyPropagator
+# correlation are three lines for one cause. By effect, the temperature is one line,
+# beside the two of the model.
+from sklearn_uncprop import BudgetDisplay
 
 first = X_test[:1]
 model = UncertaintyPropagator(models["GP"])
-prediction = model.propagate(first, effects=temperature(first))
+prediction = model.propagate(first, effects=temperature(first), model_uncertainty=True)
 budget = prediction.budget(by="effect")
 print(prediction.budget(), budget, sep="\n\n")
 display = BudgetDisplay(budget).plot()

@@ -7,7 +7,12 @@ from typing import Any
 
 from ._effect import Effect
 from ._inputs import Table, Uncertainty, parse_inputs, read_on_features
-from ._readers import delegation, feature_names, may_select_columns
+from ._readers import (
+    delegation,
+    feature_names,
+    first_to_check_columns,
+    may_select_columns,
+)
 from ._typing import Data
 
 
@@ -42,6 +47,7 @@ class Arguments:
         options = dict(vars(self))
         if self.effects is not None:
             options["effects"] = [vars(effect) for effect in self.effects]
+        model = first_to_check_columns(model)
         transformers, _ = delegation(model)
         names = feature_names(model)
         return read_on_features(

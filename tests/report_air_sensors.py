@@ -45,5 +45,9 @@ def days_covered(directory, pollutant, along):
 if __name__ == "__main__":
     for pollutant in "pm25", "o3":
         for along in None, "time_lst":
-            covered, days, half_width = days_covered(Path(sys.argv[1]), pollutant, along)
-            print(f"{pollutant:5} along={along!s:9} {covered} of {days}, ± {half_width:.1f}")
+            covered, days, half_width = days_covered(
+                Path(sys.argv[1]), pollutant, along
+            )
+            print(
+                f"{pollutant}, along={along}: {covered} of {days}, ± {half_width:.1f}"
+            )

@@ -65,7 +65,7 @@ def coverage(name, n_experiments):
 
 if __name__ == "__main__":
     warnings.simplefilter("error")
-    n_experiments = int(sys.argv[1]) if sys.argv[1:] else 2000
+    n_experiments = int(sys.argv[1]) if sys.argv[1:] else 1500
     for name in DESIGNS:
         rows, means = coverage(name, n_experiments)
         print(f"{name:12} rows {rows:.1%}, means {means:.1%}")

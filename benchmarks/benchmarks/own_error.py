@@ -40,7 +40,9 @@ class Rows:
 
     def track_with_own_error(self, name):
         estimator, n_rows = MODELS[name]
-        model = UncertaintyPropagator(estimator.fit(*simulated(500)), method="auto", rtol=0.03)
+        model = UncertaintyPropagator(
+            estimator.fit(*simulated(500)), method="auto", rtol=0.03
+        )
         X, _ = simulated(n_rows)
         std = np.random.default_rng(1).uniform(0.02, 0.1, X.shape)
         return ratio_of_times(

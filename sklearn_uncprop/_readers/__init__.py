@@ -21,7 +21,13 @@ from .adapters import adapted
 from .boosters import saved_booster
 from .categories import refuse_uncertain_categories
 from .curves import Curve, transformed
-from .fitted import delegation, final_propagator, is_fitted, is_propagator
+from .fitted import (
+    delegation,
+    final_propagator,
+    first_to_check_columns,
+    is_fitted,
+    is_propagator,
+)
 from .functions import Function, is_function
 from .guard import Probe
 from .inspection import parts_of, rows_per_predict, undefined_between_steps
@@ -50,6 +56,7 @@ __all__ = [
     "delegation",
     "feature_names",
     "final_propagator",
+    "first_to_check_columns",
     "is_fitted",
     "is_function",
     "is_propagator",

@@ -93,3 +93,13 @@ def validated_in(estimator: Any) -> Any:
             estimator._model() if is_propagator(estimator) else _inner(estimator)
         )
     return estimator
+
+
+def first_to_check_columns(estimator: Any) -> Any:
+    """Look past a ValidatedRegressor that gets the table: it takes any extra column."""
+    validated = validated_in(estimator)
+    if validated is None or len(delegation(estimator)[0]) > len(
+        delegation(validated)[0]
+    ):
+        return estimator
+    return first_to_check_columns(validated.estimator_)

@@ -126,7 +126,7 @@ class Budget:
             names = self.effect_names
         else:
             pairs = zip(self.effect_names, self.feature_names)
-            names = [f"{effect}: {feature}" for effect, feature in pairs]
+            names = [effect if on == "" else f"{effect}: {on}" for effect, on in pairs]
         return [*names, CORRELATIONS, NONLINEARITY]
 
     @property

@@ -140,6 +140,17 @@ def test_columns_that_describe_rows_are_no_features():
     assert list(named.fit(TABLE, Y).feature_names_in_) == ["a", "b", "site"]
 
 
+@pytest.mark.parametrize("last", [Ridge(), SVR()])
+def test_extra_columns_do_not_reach_the_steps_inside(last):
+    validated = ValidatedRegressor(make_pipeline(StandardScaler(), last))
+    model = UncertaintyPropagator(validated.fit(TABLE[["a", "b"]], Y))
+    results = [
+        model.propagate(table, X_std={"a": 0.1}, model_uncertainty=True).aggregate()
+        for table in (TABLE, TABLE[["a", "b"]])
+    ]
+    np.testing.assert_allclose(*(each.moments().total_var for each in results))
+
+
 def test_in_a_pipeline_and_a_search():
     pipeline = make_pipeline(StandardScaler(), ValidatedRegressor(Ridge()))
     search = GridSearchCV(pipeline, {"validatedregressor__estimator__alpha": [0.1, 99]})
