@@ -2,10 +2,35 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
+
+
+class Splits(NamedTuple):
+    """The fields of ``Nodes`` in fixed types, so that one compilation serves all.
+
+    Those that may be None there are empty here.
+    """
+
+    roots: Array
+    children: Array
+    is_leaf: Array
+    feature: Array
+    threshold: Array
+    missing_left: Array
+    is_single: bool
+    category_row: Array
+    left_categories: Array
+    marker: Array
+
+
+def _typed(array: Array | None, dtype: type, ndim: int = 1) -> Array:
+    if array is None:
+        return np.empty((0,) * ndim, dtype)
+    return np.require(array, dtype, ["C", "W", "A", "E"])
 
 
 @dataclass(frozen=True)
@@ -40,6 +65,21 @@ class Nodes:
         if self.category_row is None:
             return self.feature[:0]
         return self.feature[self.category_row >= 0]
+
+    @cached_property
+    def splits(self) -> Splits:
+        return Splits(
+            roots=_typed(self.roots, np.intp),
+            children=_typed(self.children, np.intp),
+            is_leaf=_typed(self.is_leaf, bool),
+            feature=_typed(self.feature, np.intp),
+            threshold=_typed(self.threshold, float),
+            missing_left=_typed(self.missing_left, bool),
+            is_single=bool(self.is_single),
+            category_row=_typed(self.category_row, np.intp),
+            left_categories=_typed(self.left_categories, bool, ndim=2),
+            marker=_typed(self.marker, float),
+        )
 
     def goes_left(self, nodes: Array, x: Array) -> Array:
         """Route exact values."""

@@ -13,66 +13,111 @@ from scipy import spatial
 
 from ..._typing import Array
 from ..query import blocks
+from .boxes import Boxes
+from .loops import compiled_loops
 
-_TILE = 2**16  # pairs measured at once, to stay in the cache
+_TILE = 2**16  # pairs that NumPy measures at once, to stay in the cache
 _NEIGHBOURS = 32  # boxes that are screened together
+#: A compiled pair is so cheap that only longer stages and larger groups repay screening.
+_COMPILED_TILE = 2**22
+_COMPILED_NEIGHBOURS = 128
 
 
 class Pairs:
-    """The pairs of boxes, (boxes, r, 2, 3), which are sorted likeliest first."""
+    """The pairs of boxes within each row, whose boxes are sorted likeliest first."""
 
-    def __init__(self, boxes: Array, whole: Array, values: Array) -> None:
-        is_cut = np.isfinite(boxes[..., 0]).any(axis=(0, 2))
-        z, below, above = boxes[:, is_cut].transpose(3, 1, 2, 0)  # (axes, 2, boxes)
-        from_below = below + (above - whole[is_cut, :1, 2:])
-        from_above = above + (below - whole[is_cut, 1:, 1:2])
-        self._limits = np.ascontiguousarray(z)
-        self._edges = np.stack(
-            [from_below, from_above], axis=2
-        )  # (axes, 2, tail, boxes)
-        self._tail = (from_below[:, 1] > -from_above[:, 0]).astype(np.intp)
-        self._values = values
+    def __init__(self, boxes: Boxes) -> None:
+        whole = boxes.whole
+        # Each of these is (axes, 2, boxes).
+        z, below, above = np.ascontiguousarray(boxes.boxes.transpose(3, 1, 2, 0))
+        from_below = below + (above - whole[:, :1, 2:])
+        from_above = above + (below - whole[:, 1:, 1:2])
+        self._limits = z
+        self._edges = np.stack([from_below, from_above], axis=2)  # a tail comes third
+        self._tails = (from_below[:, 1] > -from_above[:, 0]).astype(np.uint8)
+        self._values = np.ascontiguousarray(boxes.values)
+        self._starts = boxes.starts.tolist()
+        self._is_cut = boxes.by_row(np.isfinite(z).any(axis=1).T) > 0  # (N, axes)
 
-    def with_earlier(self, stage: slice, dtype: type) -> Array:
-        """Return Σ values_i values_j' P(i ∩ j) for i in the stage and j < i, (k, k)."""
-        limits = self._limits[..., : stage.stop]
-        edges: Array = self._edges[..., : stage.stop].astype(dtype, order="C")
+        loops = compiled_loops()
+        self._sum = loops.sum_over_earlier if loops else sum_over_earlier
+        self._tile = _COMPILED_TILE if loops else _TILE
+        self._group_size = _COMPILED_NEIGHBOURS if loops else _NEIGHBOURS
+
+    def with_earlier(self, row: int, start: int, stop: int, dtype: type) -> Array:
+        """Return Σ values_i values_j' P(i ∩ j), (k, k), over the boxes j ≤ i.
+
+        The boxes i are a row's from ``start`` to ``stop``. The pair j = i counts half.
+        """
+        first = self._starts[row]
+        earlier = np.arange(first, min(first + stop, self._starts[row + 1]))
+        stage = earlier[start:]
+        (axes,) = self._is_cut[row].nonzero()
+        if len(stage) * len(earlier) <= self._tile or not axes.size:
+            return self._between(axes, stage, earlier, dtype)
+
+        limits = self._limits[axes, :, first : first + len(earlier)]
         total = np.zeros((self._values.shape[1],) * 2)
-        for i in self._neighbours(stage):
-            own = limits[..., i]
+        for group in self._neighbours(axes, stage, len(earlier)):
+            own = limits[..., group - first]
             lowest, highest = own[:, :1].min(axis=2), own[:, 1:].max(axis=2)
-            meets = (limits[:, 1] > lowest) & (limits[:, 0] < highest)
-            near = np.flatnonzero(meets.all(axis=0)[: i.max()])
-            for part in blocks(len(near), _TILE / len(i)):
-                j = near[part]
-                probability = _intersections(edges, self._tail[:, i], i, j)
-                late = np.searchsorted(j, i.min())
-                probability[:, late:] *= j[late:] < i[:, None]
-                total += self._values[i].T @ (probability @ self._values[j])
+            meets = ((limits[:, 1] > lowest) & (limits[:, 0] < highest)).all(axis=0)
+            near = first + np.flatnonzero(meets[: group.max() + 1 - first])
+            total += self._between(axes, group, near, dtype)
         return total
 
-    def _neighbours(self, stage: slice) -> list[Array]:
+    def _between(self, axes: Array, own: Array, others: Array, dtype: type) -> Array:
+        values = self._values
+        sums = self._sum(self._edges, self._tails, axes, values, own, others, dtype(0))
+        return values[own].T @ sums
+
+    def _neighbours(self, axes: Array, stage: Array, n_earlier: int) -> list[Array]:
         """Group boxes that lie close together, so that a group meets few others."""
-        numbers = np.arange(stage.start, stage.stop)
-        if len(numbers) * stage.stop <= _TILE or not self._edges.size:
-            return [numbers]
-        corners = self._edges[:, :, 0, stage].reshape(-1, len(numbers)).T
-        numbers = numbers[spatial.KDTree(corners, _NEIGHBOURS).indices]
-        size = max(_NEIGHBOURS, _TILE / stage.stop)
-        return [numbers[part] for part in blocks(len(numbers), size)]
+        corners = self._edges[axes, :, 0, stage[0] : stage[-1] + 1]
+        tree = spatial.KDTree(corners.reshape(-1, len(stage)).T, self._group_size)
+        ordered = stage[tree.indices]
+        size = max(self._group_size, _TILE / n_earlier)
+        return [ordered[part] for part in blocks(len(stage), size)]
 
 
-def _intersections(edges: Array, tails: Array, i: Array, j: Array) -> Array:
-    """Return P(box i ∩ box j), (len(i), len(j)), from the ``tails`` of the boxes i."""
-    probability = np.ones((len(i), len(j)), edges.dtype)
-    lower, upper = np.empty((2, *probability.shape), edges.dtype)
-    for own, others, tail in zip(edges, edges.take(j, axis=3), tails):
-        own_lower, own_upper = own[:, tail, i, None]
-        others[0].take(tail, axis=0, out=lower, mode="clip")  # "raise" makes a copy
-        others[1].take(tail, axis=0, out=upper, mode="clip")
-        np.maximum(lower, own_lower, out=lower)
-        np.minimum(upper, own_upper, out=upper)
-        np.maximum(upper, lower, out=upper)
-        upper -= lower
-        probability *= upper
-    return probability
+def sum_over_earlier(
+    edges: Array,
+    tails: Array,
+    axes: Array,
+    values: Array,
+    own: Array,
+    others: Array,
+    zero: np.floating,
+) -> Array:
+    """Return Σ_j P(i ∩ j) values_j, (len(own), k), for each box i of ``own``.
+
+    The sum is over the ascending ``others`` up to i, which itself counts half.
+    Probabilities are measured on these ``axes``, in the precision of ``zero``.
+    """
+    sums = np.zeros((len(own), values.shape[1]))
+    own_edges = edges.take(own, axis=3).astype(zero.dtype)
+    own_tails = tails.take(own, axis=1).astype(np.intp)
+    places = np.arange(len(own))
+    for part in blocks(len(others), _TILE / len(own)):
+        j = others[part]
+        other_edges = edges.take(j, axis=3).astype(zero.dtype)
+        overlap = np.ones((len(own), len(j)), zero.dtype)
+        lower, upper = np.empty((2, *overlap.shape), zero.dtype)
+        for axis in axes:
+            tail = own_tails[axis]
+            own_lower, own_upper = own_edges[axis][:, tail, places, None]
+            # The mode "raise" would make a copy.
+            other_edges[axis, 0].take(tail, axis=0, out=lower, mode="clip")
+            other_edges[axis, 1].take(tail, axis=0, out=upper, mode="clip")
+            np.maximum(lower, own_lower, out=lower)
+            np.minimum(upper, own_upper, out=upper)
+            np.maximum(upper, lower, out=upper)
+            upper -= lower
+            overlap *= upper
+        late = np.searchsorted(j, own.min())
+        overlap[:, late:] *= j[late:] <= own[:, None]
+        itself = np.searchsorted(j, own).clip(max=len(j) - 1)
+        is_here = j[itself] == own
+        overlap[is_here, itself[is_here]] /= 2
+        sums += overlap @ values[j]
+    return sums

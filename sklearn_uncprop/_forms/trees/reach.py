@@ -8,11 +8,14 @@ all their digits.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._marginals import Discrete, Marginal
+from ..._marginals import NORMAL, UNIFORM, Discrete, Marginal
 from ..._typing import Array
+from .loops import compiled_loops
 from .nodes import Nodes
 
 #: For some rows, an axis and an atom z for each row, the features that the trees see.
@@ -24,25 +27,42 @@ class TooManyLeaves(Exception):
 
 
 @dataclass(frozen=True)
-class Reach:
-    """The leaves within reach of some rows, sorted by row and tree."""
+class Features:
+    """What the trees see: feature f is points[row, f] + spreads[row, f] · z[axis[f]]."""
+
+    points: Array  # (N, p)
+    spreads: Array  # (N, p), signed; 0 for an exact feature
+    axis: Array  # (p,)
+    at_atoms: AtAtoms
+
+
+class Reach(NamedTuple):
+    """The leaves within reach of some rows, by row and then by tree.
+
+    A tree's boxes fill the whole space. Its first leaf is the one that the likelier
+    side of every split leads to.
+    """
 
     row: Array  # (leaves,)
     tree: Array
     node: Array
     boxes: Array  # (leaves, r, 2, 3): the lower and upper edge on each axis
     probability: Array
-    dropped: Array  # (N, trees), a bound on the probability of the leaves left out
+    #: (N, trees), the probability of the inputs that lie in another leaf's box, because
+    #: they are on the negligible side of a split.
+    misrouted: Array
 
 
 def lengths(boxes: Array) -> Array:
     """Return the probability of each interval, (..., r)."""
-    sides = boxes[..., 1, 1:] - boxes[..., 0, 1:]
-    return np.maximum(sides[..., 0], 0) + np.maximum(sides[..., 1], 0)
+    below_zero = np.maximum(boxes[..., 1, 1] - boxes[..., 0, 1], 0)
+    above_zero = np.maximum(boxes[..., 1, 2] - boxes[..., 0, 2], 0)
+    return below_zero + above_zero
 
 
 class Edges:
     def __init__(self, marginals: tuple[Marginal, ...]) -> None:
+        self.marginals = marginals
         self._discrete = [
             (i, m) for i, m in enumerate(marginals) if isinstance(m, Discrete)
         ]
@@ -100,70 +120,144 @@ class Edges:
 
 
 def find_reach(
-    nodes: Nodes,
-    points: Array,
-    axis_of: Array,
-    spreads: Array,
-    edges: Edges,
-    least: Array,
-    limit: int,
-    at_atoms: AtAtoms,
+    nodes: Nodes, features: Features, edges: Edges, negligible: Array, max_leaves: int
 ) -> Reach:
-    """Walk down all trees at once, leaving out what is less likely than ``least``.
+    """Walk down all trees, and raise TooManyLeaves past ``max_leaves`` for all rows.
 
-    Feature f of a row is ``points[row, f] + spreads[row, f] * z[axis_of[f]]``.
+    A split is ignored if its rarer side has at most the probability ``negligible``,
+    (N,). The likelier child then gets the whole box, uncut. Leaves of different trees
+    thus often have the very same box, and can be merged.
     """
-    n_rows, n_trees = len(points), len(nodes.roots)
-    row, tree = np.indices((n_rows, n_trees)).reshape(2, -1)
-    node, probability = nodes.roots[tree], np.ones(len(row))
-    boxes = np.tile(edges.whole, (len(row), 1, 1, 1))
-    dropped, found, count = np.zeros((n_rows, n_trees)), [], 0
-    while row.size:
-        if count + row.size > limit:
-            raise TooManyLeaves
-        if (done := nodes.is_leaf[node]).any():
-            state: tuple[Array, ...] = row, tree, node, boxes, probability
-            found.append([array[done] for array in state])
-            row, tree, node, boxes, probability = (array[~done] for array in state)
-            count += len(found[-1][0])
+    loops = compiled_loops()
+    if loops and all(law in (NORMAL, UNIFORM) for law in edges.marginals):
+        return _walk_compiled(loops, nodes, features, edges, negligible, max_leaves)
+    return _walk_by_levels(nodes, features, edges, negligible, max_leaves)
 
-        feature = nodes.feature[node]
-        x, spread = points[row, feature], spreads[row, feature]
-        split = np.flatnonzero(spread)
-        axis = axis_of[feature[split]]
-        z = edges.locate(
-            nodes, node[split], row[split], axis, x[split], spread[split], at_atoms
-        )
-        edge, interval = edges.at(axis, z), boxes[split, axis]
-        halves = np.array([interval, interval])  # below and above the edge
-        halves[0, :, 1] = np.minimum(interval[:, 1], edge)
-        halves[1, :, 0] = np.maximum(interval[:, 0], edge)
-        shares = lengths(halves) * (probability[split] / lengths(interval))
 
-        # The likelier half takes its parent's place, and the other is added. If that is
-        # too unlikely, the split is ignored: so more boxes are equal.
-        main, each = (shares[1] > shares[0]).astype(np.intp), np.arange(len(split))
-        other, minor = halves[1 - main, each], shares[1 - main, each]
-        side = 1 - nodes.goes_left(node, x)
-        side[split] = main ^ (spread[split] < 0)
-        kept = minor > least[row[split]]
-        np.add.at(dropped, (row[split[~kept]], tree[split[~kept]]), minor[~kept])
-        parents = split[kept]
-        likelier = main[kept], each[kept]
-        boxes[parents, axis[kept]] = halves[likelier]
-        probability[parents] = shares[likelier]
-        added = boxes[parents]
-        added[np.arange(len(parents)), axis[kept]] = other[kept]
-
-        everyone = np.r_[np.arange(len(row)), parents]
-        row, tree = row[everyone], tree[everyone]
-        sides = np.r_[side, 1 - side[parents]]
-        node = nodes.roots[tree] + nodes.children[sides, node[everyone]]
-        boxes = np.concatenate([boxes, added])
-        probability = np.r_[probability, minor[kept]]
-
-    row, tree, node, boxes, probability = map(np.concatenate, zip(*found))
-    order = np.lexsort((-probability, tree, row))
-    return Reach(
-        row[order], tree[order], node[order], boxes[order], probability[order], dropped
+def _walk_compiled(
+    loops: ModuleType,
+    nodes: Nodes,
+    features: Features,
+    edges: Edges,
+    negligible: Array,
+    max_leaves: int,
+) -> Reach:
+    row, tree, node = np.empty((3, max_leaves), dtype=np.intp)
+    boxes = np.empty((max_leaves, *edges.whole.shape))
+    probability = np.empty(max_leaves)
+    misrouted = np.zeros((len(features.points), len(nodes.roots)))
+    count = loops.walk(
+        nodes.splits,
+        np.array(features.points, dtype=float, order="C"),
+        np.array(features.spreads, dtype=float, order="C"),
+        features.axis,
+        np.array([law is NORMAL for law in edges.marginals]),
+        edges.whole,
+        negligible,
+        Reach(row, tree, node, boxes, probability, misrouted),
     )
+    if count < 0:
+        raise TooManyLeaves
+    by_leaf = (array[:count] for array in (row, tree, node, boxes, probability))
+    return Reach._make([*by_leaf, misrouted])
+
+
+class _Branches(NamedTuple):
+    """The parts of the inputs' space that have come down to some nodes."""
+
+    row: Array
+    tree: Array
+    node: Array
+    boxes: Array
+    probability: Array
+    is_first: Array  # whether it has always taken the likelier side
+
+    def only(self, which: Array) -> "_Branches":
+        return _Branches(*(array[which] for array in self))
+
+
+def _joined(parts: list[_Branches]) -> _Branches:
+    return _Branches(*map(np.concatenate, zip(*parts)))
+
+
+def _walk_by_levels(
+    nodes: Nodes, features: Features, edges: Edges, negligible: Array, max_leaves: int
+) -> Reach:
+    misrouted = np.zeros((len(features.points), len(nodes.roots)))
+    row, tree = np.indices(misrouted.shape).reshape(2, -1)
+    boxes = np.tile(edges.whole, (len(row), 1, 1, 1))
+    ones = np.ones(len(row))
+    branches = _Branches(row, tree, nodes.roots[tree], boxes, ones, ones > 0)
+    finished = []
+    n_finished = 0
+    while branches.row.size:
+        if n_finished + branches.row.size > max_leaves:
+            raise TooManyLeaves
+        is_leaf = nodes.is_leaf[branches.node]
+        if is_leaf.any():
+            finished.append(branches.only(is_leaf))
+            n_finished += np.count_nonzero(is_leaf)
+            branches = branches.only(~is_leaf)
+        branches = _descend(branches, nodes, features, edges, negligible, misrouted)
+
+    leaves = _joined(finished)
+    leaves = leaves.only(np.lexsort((~leaves.is_first, leaves.tree, leaves.row)))
+    return Reach(
+        leaves.row,
+        leaves.tree,
+        leaves.node,
+        leaves.boxes,
+        leaves.probability,
+        misrouted,
+    )
+
+
+def _descend(
+    branches: _Branches,
+    nodes: Nodes,
+    features: Features,
+    edges: Edges,
+    negligible: Array,
+    misrouted: Array,
+) -> _Branches:
+    """Go down one level. This uses up ``branches``, and adds to ``misrouted``."""
+    row, tree, node, boxes, probability, _ = branches
+    feature = nodes.feature[node]
+    x = features.points[row, feature]
+    spread = features.spreads[row, feature]
+    side = 1 - nodes.goes_left(node, x)  # 0 is left; this holds for exact features
+
+    # An uncertain feature's interval is cut in two halves: 0 is below the edge in z.
+    cut = np.flatnonzero(spread)
+    axis = features.axis[feature[cut]]
+    z = edges.locate(
+        nodes, node[cut], row[cut], axis, x[cut], spread[cut], features.at_atoms
+    )
+    edge = edges.at(axis, z)
+    interval = boxes[cut, axis]
+    halves = np.array([interval, interval])
+    halves[0, :, 1] = np.minimum(interval[:, 1], edge)
+    halves[1, :, 0] = np.maximum(interval[:, 0], edge)
+    shares = lengths(halves) * (probability[cut] / lengths(interval))
+    likelier = (shares[1] > shares[0]).astype(np.intp)
+    # Below the edge is left, unless the feature falls as z rises.
+    side[cut] = np.where(spread[cut] > 0, likelier, 1 - likelier)
+
+    rarer_share = shares.min(axis=0)
+    is_ignored = ~(rarer_share > negligible[row[cut]])
+    ignored = cut[is_ignored]
+    np.add.at(misrouted, (row[ignored], tree[ignored]), rarer_share[is_ignored])
+
+    # At the other splits the branch keeps the likelier half. The rarer is a new branch.
+    forks = np.flatnonzero(~is_ignored)
+    parents = cut[forks]
+    new = branches.only(parents)
+    new.boxes[np.arange(len(forks)), axis[forks]] = halves[1 - likelier[forks], forks]
+    new.probability[:] = rarer_share[forks]
+    new.is_first[:] = False
+    boxes[parents, axis[forks]] = halves[likelier[forks], forks]
+    probability[parents] = shares[likelier[forks], forks]
+
+    new.node[:] = nodes.roots[new.tree] + nodes.children[1 - side[parents], new.node]
+    node[:] = nodes.roots[tree] + nodes.children[side, node]
+    return _joined([branches, new])

@@ -1,5 +1,6 @@
 """A tree ensemble as a term of a form."""
 
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
@@ -11,15 +12,18 @@ from ..._errors import RowError, UnsupportedModelError, unsupported
 from ..._inputs import Axes
 from ..._inputs.uncertainty import rows_of
 from ..._typing import Array, Rows
+from .. import monomials
 from ..form import NonPolynomialTerm, dense
 from ..query import FULL_PRECISION, FormMoments, Query
+from .box_moments import box_moments
 from .boxes import Boxes
+from .loops import STOPWATCH
 from .nodes import Nodes
-from .reach import AtAtoms, Edges, TooManyLeaves, find_reach
+from .reach import AtAtoms, Edges, Features, TooManyLeaves, find_reach
 
 #: The most leaves within one row's reach, times the uncertain features.
 MAX_BOX_SIDES = 250_000
-_LEAST = 1e-22  # at full precision, less likely branches are first left out
+_NEGLIGIBLE = 1e-22  # at full precision, less likely branches are at first ignored
 _BATCH = 100_000  # leaves times features found in one walk
 
 
@@ -50,36 +54,67 @@ class TreeTerm(NonPolynomialTerm):
     def moments_of_sum(
         cls, terms: Sequence["TreeTerm"], axes: Axes, query: Query
     ) -> FormMoments:
-        result = FormMoments.zeros(
-            len(terms[0].points), terms[0].weights.shape[1], query
-        )
-        # Only a first guess: the bound on what is left out decides.
-        first = _LEAST * max(1, query.rtol / FULL_PRECISION) ** 2
-        least = np.full(len(result.mean), first)
-        rows, tolerance = np.arange(len(least)), query.rtol / 2
+        n_rows = len(terms[0].points)
+        result = FormMoments.zeros(n_rows, terms[0].weights.shape[1], query)
+        # Only a first guess: the bound on what is ignored decides.
+        first = _NEGLIGIBLE * max(1, query.rtol / FULL_PRECISION) ** 2
+        negligible = np.full(n_rows, first)
+        is_open = np.ones(n_rows, dtype=bool)
+        tolerance = query.rtol / 2
         for pruning in (0.8 * tolerance, 0.4 * tolerance, 0.0):
-            missed = []
-            for row, boxes in _boxes_by_row(terms, axes, rows, least):
-                whole, avoidable = boxes.moments(pruning)
-                var, rounding = whole.second[0].diagonal(), whole.error[0] - avoidable
-                allowed = tolerance * np.maximum(var, rounding)
-                if pruning and (avoidable > allowed).any():
-                    least[row] = _look_further(least[row], allowed, boxes.span)
-                    missed.append(row)
-                else:
-                    conditional = partial(_conditional, boxes, pruning)
-                    result[row : row + 1] = query.from_conditional(whole, conditional)
-            rows = np.array(missed, dtype=np.intp)
+            open_rows = np.flatnonzero(is_open)
+            for rows, boxes in boxes_in_batches(terms, axes, open_rows, negligible):
+                whole, avoidable = box_moments(boxes, pruning)
+                var = Query().variances(whole.second)
+                allowed = tolerance * np.maximum(var, whole.error - avoidable)
+                is_done = ~(avoidable > allowed).any(axis=1) | (pruning == 0)
+                negligible[rows] = _look_further(negligible[rows], allowed, boxes.span)
+                is_open[rows[is_done]] = False
+                if is_done.any():
+                    conditional = partial(_conditional, boxes, is_done, pruning)
+                    answer = query.from_conditional(whole[is_done], conditional)
+                    result[rows[is_done]] = answer
         return result
 
     def project(self, axes: Axes, degree: int) -> tuple[Array, Axes]:
-        rows = np.arange(len(self.points))
-        by_row = _boxes_by_row([self], axes, rows, np.full(len(rows), _LEAST))
-        found = {row: boxes.project(axes.marginals, degree) for row, boxes in by_row}
-        return np.array([found[row] for row in rows.tolist()]), axes
+        n_rows = len(self.points)
+        n_terms = monomials.count(len(axes.marginals), degree)
+        c = np.empty((n_rows, self.weights.shape[1], n_terms))
+        negligible = np.full(n_rows, _NEGLIGIBLE)
+        for rows, boxes in boxes_in_batches(
+            [self], axes, np.arange(n_rows), negligible
+        ):
+            c[rows] = boxes.project(axes.marginals, degree)
+        return c, axes
 
-    def boxes(self, axes: Axes, edges: Edges, rows: Array, least: Array) -> list[Boxes]:
-        """Find the boxes of each of these rows."""
+    def boxes(self, axes: Axes, edges: Edges, rows: Array, negligible: Array) -> Boxes:
+        """Find the boxes of these rows; see ``find_reach``."""
+        n_trees = len(self.nodes.roots)
+        max_leaves = 4 * MAX_BOX_SIDES // len(self.slope) + n_trees * len(rows)
+        features = self._features(axes, rows)
+        reach = find_reach(self.nodes, features, edges, negligible, max_leaves)
+
+        weights = dense(self.weights)
+        group = reach.row * n_trees + reach.tree
+        leaf_values = self.nodes.value.take(reach.node, axis=0)
+        first_values = leaf_values[np.diff(group, prepend=-1) > 0]
+        values = (leaf_values - first_values.take(group, axis=0)).dot(weights)
+        kept = np.flatnonzero(values.any(axis=1))
+        ranges = self.nodes.ranges @ np.abs(weights)
+        return Boxes(
+            constant=first_values.reshape(len(rows), n_trees, -1).sum(axis=1) @ weights,
+            row=reach.row[kept],
+            boxes=reach.boxes.take(kept, axis=0),
+            values=values.take(kept, axis=0),
+            probability=reach.probability[kept],
+            misrouted=reach.misrouted.sum(axis=1),
+            mean_error=reach.misrouted @ ranges,
+            span=ranges.sum(axis=0),
+            overlap=np.full(len(rows), n_trees),
+            whole=edges.whole,
+        )
+
+    def _features(self, axes: Axes, rows: Array) -> Features:
         if axes.factor is not None or np.count_nonzero(self.slope, axis=0).max() > 1:
             raise unsupported(
                 f"{self.source} has no exact method for inputs that are correlated, or "
@@ -90,88 +125,60 @@ class TreeTerm(NonPolynomialTerm):
                 f"{self.source} takes a certain value as missing, and has no exact "
                 "method for discrete inputs, which may land on it"
             )
-        axis_of = np.abs(self.slope).argmax(axis=0)
-        spreads = rows_of(axes.std, rows)[:, axis_of] * self.slope.sum(axis=0)
-        spreads = np.broadcast_to(spreads, (len(rows), len(axis_of)))
-        n_trees, weights = len(self.nodes.roots), dense(self.weights)
-        limit = 4 * MAX_BOX_SIDES // len(self.slope) + n_trees * len(rows)
+        axis = np.abs(self.slope).argmax(axis=0)
+        spreads = rows_of(axes.std, rows)[:, axis] * self.slope.sum(axis=0)
+        spreads = np.broadcast_to(spreads, (len(rows), len(axis)))
 
         def at_atoms(some: Array, axis: int, z: Array) -> Array:
             assert self.at_atoms is not None
             features, numbers = self.at_atoms
             return features(numbers[rows[some]], axis, z)
 
-        reach = find_reach(
-            self.nodes,
-            self.points[rows],
-            axis_of,
-            spreads,
-            edges,
-            least,
-            limit,
-            at_atoms,
-        )
-
-        group, values = reach.row * n_trees + reach.tree, self.nodes.value[reach.node]
-        likeliest = values[np.searchsorted(group, np.arange(len(rows) * n_trees))]
-        values = (values - likeliest[group]) @ weights
-        constants = likeliest.reshape(len(rows), n_trees, -1).sum(axis=1) @ weights
-        ranges = self.nodes.ranges @ np.abs(weights)
-        kept = np.flatnonzero(values.any(axis=1))
-        parts = np.split(
-            kept, np.searchsorted(reach.row[kept], np.arange(1, len(rows)))
-        )
-        return [
-            Boxes(
-                constant,
-                reach.boxes[own],
-                values[own],
-                reach.probability[own],
-                dropped,
-                ranges.sum(axis=0),
-                n_trees,
-                edges.whole,
-            )
-            for constant, own, dropped in zip(constants, parts, reach.dropped @ ranges)
-        ]
+        return Features(self.points[rows], spreads, axis, at_atoms)
 
 
-def _look_further(least: float, allowed: Array, span: Array) -> float:
-    """Return the least probability to follow, for a variance that proved tiny."""
-    needed = (allowed / (2 * span**2 + 1e-300))[span > 0].min() / 1e4
+def _look_further(negligible: Array, allowed: Array, span: Array) -> Array:
+    """Return the probabilities to ignore next, (N,), if a variance proved too tiny."""
+    by_output = allowed / (2 * span**2 + 1e-300)
+    needed = by_output.min(axis=1, where=span > 0, initial=np.inf) / 1e4
     # No variance at all asks for every leaf, so the full precision's reach comes first.
-    return min(least, max(needed, _LEAST if least > _LEAST else 0))
+    floor = np.where(negligible > _NEGLIGIBLE, _NEGLIGIBLE, 0)
+    return np.minimum(negligible, np.maximum(needed, floor))
 
 
-def _conditional(boxes: Boxes, tolerance: float, kept: Array) -> tuple[Array, Array]:
-    found, _ = boxes.given(kept).moments(tolerance)
-    return Query().variances(found.second), found.error
+def _conditional(
+    boxes: Boxes, rows: Array, tolerance: float, kept: Array
+) -> tuple[Array, Array]:
+    found, _ = box_moments(boxes.given(kept), tolerance)
+    return Query().variances(found.second)[rows], found.error[rows]
 
 
-def _boxes_by_row(
-    terms: Sequence[TreeTerm], axes: Axes, rows: Array, least: Array
-) -> Iterator[tuple[int, Boxes]]:
-    """Walk in batches, widest rows first, so that a refusal comes early."""
+def boxes_in_batches(
+    terms: Sequence[TreeTerm], axes: Axes, rows: Array, negligible: Array
+) -> Iterator[tuple[Array, Boxes]]:
+    """Yield some rows and their boxes. The widest come first, for an early refusal."""
     edges, n_axes = Edges(axes.marginals), len(axes.marginals)
     if len(axes.std) > 1:
         widths = np.log1p(axes.std / (axes.std.mean(axis=0) + 1e-300)).sum(axis=1)
         rows = rows[np.argsort(-widths[rows], kind="stable")]
     size = 1
     while rows.size:
+        started = time.perf_counter()
         batch = rows[:size]
         try:
-            each = [term.boxes(axes, edges, batch, least[batch]) for term in terms]
+            each = [term.boxes(axes, edges, batch, negligible[batch]) for term in terms]
         except TooManyLeaves:
             if len(batch) == 1:
                 raise _too_wide(terms[0], batch[0]) from None
             size = 1
             continue
-        found = [reduce(add, parts) for parts in zip(*each)]
-        for row, boxes in zip(batch.tolist(), found):
-            if len(boxes.values) * n_axes > MAX_BOX_SIDES:
-                raise _too_wide(terms[0], row)
-            yield row, boxes
-        largest = max(len(boxes.values) + boxes.overlap for boxes in found)
+        boxes = reduce(add, each)
+        is_too_wide = boxes.counts * n_axes > MAX_BOX_SIDES
+        if is_too_wide.any():
+            raise _too_wide(terms[0], batch[is_too_wide.argmax()])
+        yield batch, boxes
+        STOPWATCH.add(time.perf_counter() - started)  # with the caller's work on them
+        largest = np.max(boxes.counts + boxes.overlap)
         rows, size = rows[len(batch) :], max(1, _BATCH // (largest * n_axes))
 
 

@@ -11,7 +11,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from sklearn_uncprop import UncertaintyPropagator
 from sklearn_uncprop._forms.query import SobolQuery, TraceQuery
-from sklearn_uncprop._forms.trees import TreeTerm, boxes
+from sklearn_uncprop._forms.trees import TreeTerm, box_moments
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -22,7 +22,7 @@ SHAPES = ["normal", "normal", "uniform", "triangular", stats.gamma(3), stats.t(5
 def stages(request, monkeypatch):
     """Short stages let these small models be pruned as early as large ones are."""
     if request.param == "short stages":
-        monkeypatch.setattr(boxes, "_FIRST_STAGE", 16)
+        monkeypatch.setattr(box_moments, "_FIRST_STAGE", 16)
 
 
 @cache
@@ -121,13 +121,13 @@ def test_equal_boxes_are_merged(monkeypatch):
     """Without bootstrapping, all trees are the same tree."""
     data = np.random.default_rng(0).normal(size=(40, 1))
     forest = ensemble.RandomForestRegressor(5, bootstrap=False).fit(data, data[:, 0])
-    counts, pairs = [], boxes.Pairs
+    counts, pairs = [], box_moments.Pairs
     monkeypatch.setattr(
-        boxes, "Pairs", lambda *a: counts.append(len(a[0])) or pairs(*a)
+        box_moments, "Pairs", lambda b: counts.append(len(b.values)) or pairs(b)
     )
     found, expected = (
         UncertaintyPropagator(model).predict_moments([[0.0]], X_std=1).var
         for model in (forest, forest.estimators_[0])
     )
     np.testing.assert_allclose(found, expected, rtol=1e-12)
-    assert set(counts) == {39}  # the likeliest leaf is in the constant
+    assert set(counts) == {39}  # one leaf is in the constant

@@ -1,0 +1,210 @@
+"""The inner loops of trees, for numba. Only ``loops.py`` may import this module.
+
+Each does the work of a NumPy function, which says what the arguments mean. The loops
+call nothing outside this file, as numba renews its cache only when this file changes.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from ..._typing import Array
+
+_TILE = 256  # boxes whose edges stay in the fastest cache
+_SQRT_HALF = math.sqrt(0.5)
+_UNIFORM_STD = math.sqrt(1 / 3)  # on [−1, 1]
+#: Vector instructions need these: no NaN occurs, and sums may be taken in any order.
+_VECTOR_MATH = {"nnan", "nsz", "reassoc"}
+
+
+def _compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    def decorate(function: Callable[..., Any]) -> Any:
+        settings = {"nogil": True, "error_model": "numpy", **options}
+        try:
+            return numba.njit(cache=True, **settings)(function)
+        except RuntimeError:  # no directory can be written to
+            return numba.njit(**settings)(function)
+
+    return decorate
+
+
+# The walk: see ``reach.find_reach``.
+
+
+@_compiled(inline="always")
+def _goes_left(splits: Any, node: int, x: float) -> bool:
+    """See ``Nodes.goes_left``."""
+    seen = np.float64(np.float32(x)) if splits.is_single else x
+    if math.isnan(x) or (splits.marker.size > 0 and seen == splits.marker[node]):
+        return splits.missing_left[node]
+    if splits.category_row.size > 0 and splits.category_row[node] >= 0:
+        code = int(min(max(x, -1.0), splits.left_categories.shape[1] - 1.0))
+        return splits.left_categories[splits.category_row[node], code]
+    return seen <= splits.threshold[node]
+
+
+@_compiled()
+def _boundary(threshold: float, is_single: bool) -> float:
+    """See ``Nodes.boundary``."""
+    if not is_single:
+        return threshold
+    last = np.float32(threshold)
+    if last > threshold:
+        last = np.nextafter(last, np.float32(-np.inf))
+    following = np.nextafter(last, np.float32(np.inf))
+    return (np.float64(last) + np.float64(following)) / 2
+
+
+@_compiled()
+def _edge(z: float, is_normal: bool) -> tuple[float, float]:
+    """Return F(min(z, 0)) and −S(max(z, 0)), for a normal or a uniform axis."""
+    if is_normal:
+        tail = math.erfc(abs(z) * _SQRT_HALF) / 2
+    else:
+        tail = max(1 - abs(z) * _UNIFORM_STD, 0.0) / 2
+    return (tail, -0.5) if z < 0 else (0.5, -tail)
+
+
+@_compiled()
+def walk(
+    splits: Any,
+    points: Array,
+    spreads: Array,
+    axis_of: Array,
+    is_normal: Array,
+    whole: Array,
+    negligible: Array,
+    found: Any,
+) -> int:
+    """Fill in the Reach ``found``. Return its leaves, or -1 if they do not fit.
+
+    Every branch ends in one leaf, so the leaves still to come are the list of work.
+    """
+    nodes, probability = found.node, found.probability
+    boxes = found.boxes.reshape(len(nodes), whole.size)
+    everything = whole.reshape(whole.size)
+    count = 0
+    for row in range(len(points)):
+        for tree in range(len(splits.roots)):
+            if count == len(nodes):
+                return -1
+            root = splits.roots[tree]
+            branch = count
+            count += 1
+            nodes[branch], probability[branch] = root, 1.0
+            for i in range(whole.size):
+                boxes[branch, i] = everything[i]
+
+            while branch < count:
+                node = nodes[branch]
+                if splits.is_leaf[node]:
+                    found.row[branch], found.tree[branch] = row, tree
+                    branch += 1
+                    continue
+                feature = splits.feature[node]
+                x, spread = points[row, feature], spreads[row, feature]
+                if spread == 0:
+                    side = 0 if _goes_left(splits, node, x) else 1
+                    nodes[branch] = root + splits.children[side, node]
+                    continue
+
+                axis = axis_of[feature]
+                lower, upper = 6 * axis, 6 * axis + 3  # where its edges begin
+                z = (_boundary(splits.threshold[node], splits.is_single) - x) / spread
+                side_below = 0 if spread > 0 else 1
+                child_below = root + splits.children[side_below, node]
+                child_above = root + splits.children[1 - side_below, node]
+                if z >= boxes[branch, upper]:
+                    nodes[branch] = child_below
+                    continue
+                if z <= boxes[branch, lower]:
+                    nodes[branch] = child_above
+                    continue
+
+                F, minus_S = _edge(z, is_normal[axis])
+                below = max(F - boxes[branch, lower + 1], 0.0)
+                below += max(minus_S - boxes[branch, lower + 2], 0.0)
+                above = max(boxes[branch, upper + 1] - F, 0.0)
+                above += max(boxes[branch, upper + 2] - minus_S, 0.0)
+                per_length = probability[branch] / (below + above)
+                is_above = above > below  # the likelier half
+                nodes[branch] = child_above if is_above else child_below
+                rarer = min(below, above) * per_length
+                if not rarer > negligible[row]:
+                    found.misrouted[row, tree] += rarer
+                    continue
+
+                if count == len(nodes):
+                    return -1
+                for i in range(whole.size):
+                    boxes[count, i] = boxes[branch, i]
+                nodes[count] = child_below if is_above else child_above
+                probability[count] = rarer
+                probability[branch] = max(below, above) * per_length
+                box_below, box_above = (count, branch) if is_above else (branch, count)
+                for i, coordinate in enumerate((z, F, minus_S)):
+                    boxes[box_below, upper + i] = coordinate
+                    boxes[box_above, lower + i] = coordinate
+                count += 1
+    return count
+
+
+# The pairs: see ``pairs.sum_over_earlier``.
+
+
+@_compiled(fastmath=_VECTOR_MATH)
+def sum_over_earlier(
+    edges: Array,
+    tails: Array,
+    axes: Array,
+    values: Array,
+    own: Array,
+    others: Array,
+    zero: Any,
+) -> Array:
+    k = values.shape[1]
+    sums = np.zeros((len(own), k))
+    tile = np.full((len(axes), 2, 2, _TILE), zero)
+    tile_values = np.zeros((k, _TILE))
+    overlap = np.full(_TILE, zero)
+    precision = type(zero)
+    for start in range(0, len(others), _TILE):
+        size = min(_TILE, len(others) - start)
+        for a in range(len(axes)):
+            for end in range(2):
+                for tail in range(2):
+                    for j in range(size):
+                        box = others[start + j]
+                        tile[a, end, tail, j] = edges[axes[a], end, tail, box]
+        for output in range(k):
+            for j in range(size):
+                tile_values[output, j] = values[others[start + j], output]
+
+        for place in range(len(own)):
+            i = own[place]
+            if others[start] > i:
+                continue
+            for j in range(_TILE):
+                overlap[j] = 1
+            if others[start + size - 1] >= i:
+                for j in range(size):
+                    other = others[start + j]
+                    overlap[j] = 1.0 if other < i else 0.5 if other == i else 0.0
+            for a in range(len(axes)):
+                tail = tails[axes[a], i]
+                lower = precision(edges[axes[a], 0, tail, i])
+                upper = precision(edges[axes[a], 1, tail, i])
+                for j in range(size):
+                    length = min(upper, tile[a, 1, tail, j]) - max(
+                        lower, tile[a, 0, tail, j]
+                    )
+                    overlap[j] *= max(length, zero)
+            for output in range(k):
+                total = 0.0
+                for j in range(size):
+                    total += overlap[j] * tile_values[output, j]
+                sums[place, output] += total
+    return sums
