@@ -27,6 +27,10 @@ from ._typing import Array
 DEFAULT_RTOL = 1e-2
 
 
+class NotApplicable(Exception):
+    """A back end, which is not the last, is not meant for this model or question."""
+
+
 class Outcome(ABC):
     """The distribution of a job's target, as one back end finds it.
 
@@ -102,6 +106,8 @@ class Inquiry:
             outcome = back_end(self.job.only(left), not is_last)
             try:
                 answer = question(outcome)
+            except NotApplicable:
+                continue
             except UnsupportedModelError as refusal:
                 if is_last:
                     raise

@@ -10,6 +10,7 @@ from ._parallel import Runner
 from ._propagation import Plan
 from ._results import Budget, Interval, Moments
 from ._surrogate import FittedOutcome
+from ._trees import TreeOutcome
 from ._typing import Array, Data
 
 
@@ -323,12 +324,12 @@ class UncertaintyPropagator(BasePropagator):
         estimator = self._fitted_model()
         if self.method not in ("exact", "auto"):
             raise ValueError(f"method must be 'exact' or 'auto'. Got {self.method!r}.")
-        both: list[BackEnd] = [ExactOutcome, FittedOutcome]
+        in_turn: list[BackEnd] = [ExactOutcome, TreeOutcome, FittedOutcome]
         return Plan(
             estimator=estimator,
             response_method=self.response_method,
-            back_ends=both if self.method == "auto" else [ExactOutcome],
-            back_ends_for_draws=both,
+            back_ends=in_turn if self.method == "auto" else [ExactOutcome],
+            back_ends_for_draws=in_turn,
             runner=Runner(self.n_jobs, self.verbose),
             rtol=self._checked_rtol(),
         )

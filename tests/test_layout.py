@@ -17,7 +17,7 @@ LAYERS = [
     *("_marginals", "_inputs", "_effect", "_targets", "_statistics"),
     *("_forms", "_first_order", "_readers", "_model"),
     *("_arguments", "_job", "_outcome", "_exact", "_sampling", "_surrogate"),
-    *("_answers", "_propagation", "_prediction", "_expansion"),
+    *("_trees", "_answers", "_propagation", "_prediction", "_expansion"),
     *("_base", "_propagator", "_monte_carlo", "_function", "_plot"),
     *("_validation", "__init__"),
 ]

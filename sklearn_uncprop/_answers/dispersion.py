@@ -19,7 +19,7 @@ MAX_ENTRIES = 10**8  # in a covariance between rows, or in draws
 def moments_of(request: Request) -> Moments:
     estimate = estimate_moments(request)
     shaped = request.shaped
-    has_errors = estimate.is_sampled or (
+    has_errors = method_of(estimate) != "exact" or (
         request.job.is_of_totals and request.has_many_effects()
     )
     if estimate.cov is not None:

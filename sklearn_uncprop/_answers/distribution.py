@@ -40,16 +40,16 @@ def interval_of(
             method = "student t" if effective else assume
 
     shaped = request.shaped
-    is_sampled = limits.is_sampled
+    has_errors = limits.is_sampled or limits.error.any()
     return Interval(
         lower=shaped(limits.value[:, :, 0]),
         upper=shaped(limits.value[:, :, 1]),
         coverage=float(coverage),
         method=method,
         model_uncertainty=request.job.model.with_variance,
-        lower_error=shaped(limits.error[:, :, 0]) if is_sampled else None,
-        upper_error=shaped(limits.error[:, :, 1]) if is_sampled else None,
-        n_samples=limits.calls if is_sampled else None,
+        lower_error=shaped(limits.error[:, :, 0]) if has_errors else None,
+        upper_error=shaped(limits.error[:, :, 1]) if has_errors else None,
+        n_samples=limits.calls if has_errors else None,
         dof=shaped(effective.dof) if effective else None,
         _index=request.index,
         _outputs=request.outputs,

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any, overload
 
-from .._estimate import Estimate
+from .._estimate import MomentEstimate
 from .._inputs import Table
 from .._job import Job
 from .._outcome import Inquiry
@@ -75,5 +75,7 @@ class Request:
             self.table.carried.require_independent_rows()
 
 
-def method_of(estimate: Estimate) -> str:
-    return "monte carlo" if estimate.is_sampled else "exact"
+def method_of(estimate: MomentEstimate) -> str:
+    if estimate.is_sampled:
+        return "monte carlo"
+    return "series" if estimate.var_error.any() else "exact"

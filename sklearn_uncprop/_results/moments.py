@@ -27,12 +27,14 @@ class Moments:
         The covariance between outputs due to the inputs. It is None if it would have
         more than 5e8 entries.
     method : str
-        "exact" if every row is, and else "monte carlo".
+        "exact" if every row is, and "monte carlo" if any was sampled. Else "series":
+        totals through trees whose rows share errors, from a series that was cut off.
     model_var : ndarray or None
         With ``model_uncertainty=True``, the model's own predictive variance,
         averaged over the inputs.
     mean_error, var_error : ndarray or None
         From sampling, the standard errors of ``mean`` and ``var``; 0 for exact rows.
+        From a series, estimates of what it leaves out.
     n_samples : ndarray of shape (n_rows,) or None
         From sampling, each row's calls of the model; 0 for exact rows.
 

@@ -5,6 +5,6 @@ boxes intersect in a box. So both moments are finite sums.
 """
 
 from .nodes import Nodes
-from .term import TreeTerm
+from .term import TreeTerm, boxes_in_batches
 
-__all__ = ["Nodes", "TreeTerm"]
+__all__ = ["Nodes", "TreeTerm", "boxes_in_batches"]

@@ -208,3 +208,35 @@ def sum_over_earlier(
                     total += overlap[j] * tile_values[output, j]
                 sums[place, output] += total
     return sums
+
+
+# Values at points: see ``points.add_boxes``.
+
+
+@_compiled(fastmath=_VECTOR_MATH)
+def add_boxes(
+    z: Array, axis: int, limits: Array, values: Array, sums: Array, is_met: Array
+) -> None:
+    inside = np.empty(z.shape[1], np.int32)
+    for box in range(len(limits)):
+        start = np.searchsorted(z[axis], limits[box, axis, 0], "right")
+        stop = np.searchsorted(z[axis], limits[box, axis, 1], "right")
+        size = stop - start
+        if size <= 0:
+            continue
+        for j in range(size):
+            inside[j] = 1
+        for other in range(len(z)):
+            lower, upper = limits[box, other, 0], limits[box, other, 1]
+            if other != axis and (lower > -np.inf or upper < np.inf):
+                coordinates = z[other, start:stop]
+                for j in range(size):
+                    inside[j] &= (lower < coordinates[j]) & (coordinates[j] <= upper)
+        found = np.int32(0)
+        for output in range(len(sums)):
+            value = values[box, output]
+            totals = sums[output, start:stop]
+            for j in range(size):
+                totals[j] += value if inside[j] else 0.0
+                found = np.int32(found | inside[j])
+        is_met[box] |= found != 0
