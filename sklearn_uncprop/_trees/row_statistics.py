@@ -1,7 +1,7 @@
 """Rows' intervals and probabilities, from their boxes at the points of a design.
 
-A row takes more points until it is accurate enough. They are drawn wide and weighted
-back, so that they reach far into the tails.
+A row takes more points until it is accurate enough. They are drawn too wide and
+weighted back, so that they reach into the tails.
 """
 
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from .._containers import to_floats
 from .._estimate import CONFIDENCE, ValueEstimate, merged, shortfall
 from .._exact.bound_rows import BoundRows
 from .._forms.trees import TreeTerm, boxes_in_batches
-from .._forms.trees.points import BoxFunction, SortedPoints
+from .._forms.trees.points import MAX_AXES, PIECE, BoxFunction, SortedPoints
 from .._job import Job
 from .._marginals import NORMAL
 from .._statistics import (
@@ -31,13 +31,11 @@ from .._surrogate.design import Design, design_for
 from .._typing import Array
 from .steps import Steps, probability_of
 
-#: The sorted points take r² numbers each, for r uncertain features.
-MAX_AXES = 16
-_PIECE = 2**14  # points that are sorted together, and the fewest that a row takes
 _MOST_POINTS = 2**20
 _MAX_NUMBERS = 2**23  # values of one row
 _CONVERGENCE = 0.65  # errors fall about as the number of points to the minus this
 _NEGLIGIBLE = 1e-9  # of a tail's probability: branches that are not followed
+_FAR_TAIL = 0.002
 _COARSEST_MEDIAN = 0.3  # standard deviations
 _AMBIGUOUS = 0.25  # of the tolerance: what the rounding of predict may change
 
@@ -55,7 +53,7 @@ class Question:
     def can_be(statistic: Statistic, job: Job) -> bool:
         is_small = (
             len(job.uncertainty.columns) <= MAX_AXES
-            and 8 * _PIECE * job.survey.n_outputs <= _MAX_NUMBERS
+            and 8 * PIECE * job.survey.n_outputs <= _MAX_NUMBERS
         )
         return is_small and isinstance(statistic, Limits | Between)
 
@@ -70,6 +68,11 @@ class Question:
         rounding = form.rounding.max(axis=0)
         return cls(statistic, dof, job.inputs.numbers, job.seed.entropy, rtol, rounding)
 
+    @property
+    def is_of_rare_events(self) -> bool:
+        """If it may be, a wide design pays. Else a narrow one needs half the points."""
+        return isinstance(self.statistic, Between) or self.statistic.tail < _FAR_TAIL
+
 
 def row_statistics(question: Question, rows: BoundRows) -> ValueEstimate:
     """Leave out the rows for which the very digits of ``predict`` matter."""
@@ -77,7 +80,7 @@ def row_statistics(question: Question, rows: BoundRows) -> ValueEstimate:
     places = question.numbers.searchsorted(rows.inputs.numbers)
     has_dof = np.isfinite(question.dof).any()
     marginals = axes.marginals + (NORMAL,) * bool(has_dof)  # for the widening
-    design = design_for(marginals, question.entropy, True)
+    design = design_for(marginals, question.entropy, question.is_of_rare_events)
     points = _Points(design, len(axes.marginals))
 
     terms = cast(tuple[TreeTerm, ...], rows.form.terms)
@@ -127,17 +130,19 @@ class _Points:
     def between(self, start: int, stop: int) -> Iterator[_Piece]:
         """Both ends are 0 or powers of 2."""
         while start < stop:
-            end = max(2 * start, _PIECE)
+            end = max(2 * start, PIECE)
             size = (end - start) * (self.n_axes**2 // 2 + self.n_axes + 2)
             make = partial(self._sorted, start, end)
-            yield from self.design.remembered(("sorted", start, self.n_axes), size, make)
+            yield from self.design.remembered(
+                ("sorted", start, self.n_axes), size, make
+            )
             start = end
 
     def _sorted(self, start: int, stop: int) -> list[_Piece]:
         z, weights, g = map(np.concatenate, zip(*self.design.points(start, stop)))
         pieces = []
-        for first in range(0, stop - start, _PIECE):
-            own = slice(first, first + _PIECE)
+        for first in range(0, stop - start, PIECE):
+            own = slice(first, first + PIECE)
             points = SortedPoints.of(z[own, : self.n_axes])
             pieces.append(_Piece(points, weights[own], g[own, -1].copy()))
         return pieces
@@ -169,9 +174,9 @@ class _Row:
         most = min(_MOST_POINTS, _MAX_NUMBERS / len(self.centre))
         pieces: list[_Piece] = []
         values: list[Array] = []
-        size = _PIECE
+        size = PIECE
         while True:
-            for piece in points.between(len(pieces) * _PIECE, size):
+            for piece in points.between(len(pieces) * PIECE, size):
                 pieces.append(piece)
                 values.append(self.function(piece.points))
             weights = np.concatenate([piece.weights for piece in pieces])

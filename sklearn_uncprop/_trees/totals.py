@@ -8,7 +8,7 @@ could add, if all rows' terms pointed one way:
 
     b_n = (Σ_i |a_i| ‖c_n(i)‖)² − Σ_i a_i² ‖c_n(i)‖².
 
-The same formula, with a bound on each row's dropped terms, bounds all that is left out.
+The same formula, with each row's dropped terms, bounds all that is left out.
 The error is estimated as that bound times the *coherence* |d_n| / b_n, the larger of
 the last two degrees'. Coherence falls with the degree, unless rows are equal: then it
 stays 1, and the estimate is the bound.
@@ -22,7 +22,13 @@ from typing import cast
 import numpy as np
 
 from .._errors import log_refusal, unsupported
-from .._estimate import CovarianceEstimate, MomentEstimate, merged, variances
+from .._estimate import (
+    CONFIDENCE,
+    CovarianceEstimate,
+    MomentEstimate,
+    merged,
+    variances,
+)
 from .._exact.bound_rows import BoundRows, on_blocks, row_blocks
 from .._exact.row_moments import moments_of_form
 from .._forms import monomials
@@ -38,34 +44,36 @@ from .._forms.trees import TreeTerm
 from .._forms.trees.series import tree_series
 from .._job import Job
 from .._typing import Array
+from .drawn_totals import drawn_total
 
 _DEGREES = (4, 8, 12, 20, 32, 48)  # tried in turn
 _LEAST_DEGREE = 3
-_MAX_TERMS = 10_000
+_MAX_TERMS = 8192
 _COEFFICIENTS = 2**22  # that one block hands over
 _HELD = 2**26  # coefficients of all rows, which a covariance needs at once
 _FOR_ROWS = 0.02  # of the tolerance, for each row's own variance
-_MARGIN = 2.0  # so many estimated errors must fit within the tolerance
 _UNSETTLED = "The series in the shared errors has not settled within rtol"
 
 
 def series_totals(job: Job, rtol: float) -> MomentEstimate:
-    """Leave out the totals whose series does not settle."""
+    """Raise the degree until each total settles, or draw it, or else leave it out."""
     job = _with_fewest_axes(job, with_between=False)
-    settled = []
+    estimates = []
     left = np.arange(job.target.size)
     for degree in _degrees(job, _MAX_TERMS):
         part = job.only(left)
         part = part.in_order(pooling_order(part.uncertainty, part.target.as_totals()))
-        estimate = _Series(part, degree, rtol).totals().among(left)
-        is_settled = estimate.shortfall <= 1
-        settled.append(estimate[is_settled])
-        left = left[~is_settled]
+        estimates.append(_Series(part, degree, rtol).totals().among(left))
+        left = left[estimates[-1].shortfall > 1]
         if not left.size:
             break
-    else:
+    series = merged(estimates)
+    drawn = [drawn_total(job.only(one), series[one], rtol) for one in left[:, None]]
+    best = merged([series, *drawn])
+    is_settled = best.shortfall <= 1
+    if not is_settled.all():
         log_refusal(unsupported(_UNSETTLED))
-    return merged(settled)
+    return best[is_settled]
 
 
 def series_covariance(job: Job, rtol: float) -> CovarianceEstimate:
@@ -91,7 +99,8 @@ def _degrees(job: Job, max_terms: float) -> list[int]:
     affordable = [d for d in candidates if monomials.count(n_axes, d) <= max_terms]
     if not affordable:
         raise unsupported("The shared errors are too many for a series")
-    return sorted({min(degree, affordable[-1]) for degree in _DEGREES})
+    highest = affordable[-1]
+    return [degree for degree in _DEGREES if degree < 0.8 * highest] + [highest]
 
 
 @dataclass(frozen=True)
@@ -99,7 +108,7 @@ class _Block:
     """Rows' series with 3k outputs: the k proper, and their last two degrees alone."""
 
     series: RowSeries
-    #: (N, 4, k): the variance, Σ c_J² in each of those degrees, and the bound beyond.
+    #: (N, 4, k): the variance, Σ c_J² in each of those degrees, and that beyond them.
     squares: Array
 
 
@@ -154,7 +163,7 @@ class _Series:
             bounds = self._norms[total, 1:] * self._norms[:, 1:]
             error = _estimated_rest(between[:, k:].reshape(-1, 2, k), bounds)
             error[total] = 0
-            ratios = _MARGIN * error / (self._rtol * std[total] * std)
+            ratios = CONFIDENCE * error / (self._rtol * std[total] * std)
             worst[total] = max(worst[total], ratios.max())
         moments = replace(moments, shortfall=worst)
         return CovarianceEstimate.of(moments, pooled.between[:, :, :k].copy())
@@ -182,7 +191,7 @@ class _Series:
         added = all_variances[:, k:].reshape(-1, 2, k) - self._squares[:, 1:3]  # d_n
         bounds = np.maximum(self._norms**2 - self._squares, 0)[:, 1:]  # b_n
         error = _estimated_rest(added, bounds) + self._own_error
-        ratios = _MARGIN * error / (self._rtol * self._with_floor(var))
+        ratios = CONFIDENCE * error / (self._rtol * self._with_floor(var))
         return MomentEstimate(
             entries=np.arange(len(mean)),
             calls=np.zeros(len(mean), dtype=int),

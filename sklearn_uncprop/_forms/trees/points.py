@@ -13,6 +13,11 @@ from .boxes import Boxes
 from .loops import compiled_loops
 from .reach import lengths
 
+#: A sorted point takes r² numbers, for r uncertain features. So r has this limit.
+MAX_AXES = 16
+#: So many points are sorted together, and stay in the cache.
+PIECE = 2**14
+
 
 @dataclass(frozen=True)
 class SortedPoints:

@@ -29,13 +29,14 @@ from .term import TreeTerm, boxes_in_batches
 
 _NEGLIGIBLE = 1e-14  # a box of probability P moves the coefficients by √P of its value
 _NUMBERS = 2**20  # boxes times terms, at once
+_LAST_DEGREE = 200  # it stands for all higher ones
 _FAR = 40.0  # φ underflows before it
 
 
 @dataclass(frozen=True)
 class TreeSeries:
     c: Array  # (N, k, J), as monomials.graded lists them, but for the constant
-    dropped: Array  # (N, k), a bound on the Σ c_J² of all higher degrees
+    dropped: Array  # (N, k), an estimate of the Σ c_J² of all higher degrees
 
 
 def tree_series(
@@ -66,9 +67,32 @@ def tree_series(
     places, multinomials = _terms(tuple(members.argmax(axis=1).tolist()), degree)
     c = in_features[:, :, places]
     c *= (multinomials * monomials.evaluate_graded(s, degree))[:, None]
-    # Each order keeps at most the largest shared part of any feature's variance.
-    most_shared = (s**2 @ members).max(axis=1, keepdims=True)
-    return TreeSeries(c[:, :, 1:], rest * most_shared ** (degree + 1))
+    shared_fractions = s**2 @ members
+    kept = _kept_beyond(in_features, shared_fractions, degree)
+    return TreeSeries(c[:, :, 1:], rest * kept)
+
+
+def _kept_beyond(in_features: Array, rho: Array, degree: int) -> Array:
+    """Estimate what part of the variance beyond ``degree`` is shared, (N, k).
+
+    ``rho``, (N or 1, features), is the shared part of each feature's variance, so the
+    term j keeps ρ^j of its own. From one degree to the next, that falls at least by
+    the largest ρ. Beyond the degree n, a step has a variance of about 1 / √n.
+    """
+    orders = monomials.graded(rho.shape[1], degree)
+    is_last = orders.sum(axis=1) >= degree - 1
+    largest = rho.max(axis=1, keepdims=True)
+    relative = monomials.evaluate_graded(rho / np.where(largest, largest, 1), degree)
+    squares = in_features[:, :, is_last] ** 2
+    whole = squares.sum(axis=2)
+    so_far = np.ones(whole.shape)
+    kept = np.sum(squares * relative[:, None, is_last], axis=2)
+    np.divide(kept, whole, out=so_far, where=whole > 0)
+
+    n = np.arange(degree + 1, _LAST_DEGREE + 1)
+    parts = -np.diff(np.sqrt(degree / n), prepend=1)
+    parts[-1] += 1 - parts.sum()
+    return so_far * (largest**n @ parts)[:, None]
 
 
 def _shared_parts(source: str, uncertainty: Uncertainty) -> tuple[Array, Array]:
