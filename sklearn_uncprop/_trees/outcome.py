@@ -10,13 +10,11 @@ from .._estimate import CovarianceEstimate, MomentEstimate, ValueEstimate
 from .._exact.bound_rows import answer_rows
 from .._forms.trees import TreeTerm
 from .._inputs import Lines
-from .._outcome import NotApplicable, Outcome
+from .._outcome import DEFAULT_RTOL, NotApplicable, Outcome
 from .._statistics import Statistic
 from .._typing import Array
 from .row_statistics import Question, row_statistics
 from .totals import series_covariance, series_totals
-
-_DEFAULT_RTOL = 1e-2
 
 
 class TreeOutcome(Outcome):
@@ -36,9 +34,9 @@ class TreeOutcome(Outcome):
 
     def statistic(self, statistic: Statistic, dof: Array | None) -> ValueEstimate:
         job = self.job
+        self._require_only_trees()
         if job.is_of_totals or not Question.can_be(statistic, job):
             raise NotApplicable
-        self._require_only_trees()
         question = Question.of(statistic, dof, job, self._rtol)
         estimate = answer_rows(partial(row_statistics, question), job, may_pass_on=True)
         short = job.entries[estimate.entries[~(estimate.shortfall <= 1)]]
@@ -60,7 +58,7 @@ class TreeOutcome(Outcome):
 
     @property
     def _rtol(self) -> float:
-        return self.job.rtol or _DEFAULT_RTOL
+        return self.job.rtol or DEFAULT_RTOL
 
     def _require_only_trees(self) -> None:
         """Go on only if all that the errors do, they do through trees."""

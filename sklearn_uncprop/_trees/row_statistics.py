@@ -237,7 +237,8 @@ class _Row:
         allowed = np.maximum(self.question.rtol * std, self._resolution)
         worst = shortfall(result.error, allowed[None, :, None])[0]
         unseen = sample.unseen + max(map(self._missed, range(len(std)), std))
-        return result[0], max(worst, 2 * unseen / self.statistic.tail)
+        worst = max(worst, 2 * unseen / self.statistic.tail)
+        return Approximation(result.value[0], result.error[0]), worst
 
     def _probability(
         self, sample: _Sample, between: Between
@@ -265,7 +266,7 @@ class _Row:
         return Approximation(values, errors), shortfall(errors, allowed).max()
 
     def _widened(self, sample: _Sample) -> tuple[_Sample, float]:
-        """Also judge the medians: widening by F moves a limit by F − 1 of their errors."""
+        """Also judge the medians: widening by F multiplies their errors by F − 1."""
         medians = np.zeros(len(self.dof))
         worst = 0.0
         for output in np.flatnonzero(np.isfinite(self.dof)):
@@ -292,4 +293,4 @@ class _Row:
         """Return the probability of the boxes without a point, and of some value."""
         function = self.function
         is_large = np.abs(function.values[:, output]) >= least
-        return function.probability @ (is_large & ~function.is_met)
+        return float(function.probability @ (is_large & ~function.is_met))

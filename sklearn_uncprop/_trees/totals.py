@@ -1,7 +1,7 @@
 """Totals and covariances through trees whose rows share normal errors, by a series.
 
 Each row's own variance is exact. The series, cut at a degree D, gives the covariances
-between rows. One row's series converges slowly, but the rows' high orders mostly cancel.
+between rows. One row's series converges slowly, but in a total the high orders cancel.
 
 Let d_n be what the degree n adds between the rows of a total, and b_n the most that it
 could add, if all rows' terms pointed one way:

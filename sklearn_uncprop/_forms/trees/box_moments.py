@@ -46,7 +46,7 @@ def box_moments(boxes: Boxes, tolerance: float) -> tuple[FormMoments, Array]:
 
     # Trees may cancel, as they can on a few atoms. Then add them before squaring.
     cancels = (rounding > WARNING_LEVEL * _diagonal(cov)).any(axis=1)
-    for row in np.flatnonzero(cancels):
+    for row in np.flatnonzero(cancels).tolist():
         if cells := _cells(boxes.of_row(row)):
             weights, cell_values, cell_noise = cells
             shift[row] = weights @ cell_values

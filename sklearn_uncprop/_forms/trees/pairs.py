@@ -18,7 +18,7 @@ from .loops import compiled_loops
 
 _TILE = 2**16  # pairs that NumPy measures at once, to stay in the cache
 _NEIGHBOURS = 32  # boxes that are screened together
-#: A compiled pair is so cheap that only longer stages and larger groups repay screening.
+#: Compiled pairs are so cheap that screening pays only in longer stages.
 _COMPILED_TILE = 2**22
 _COMPILED_NEIGHBOURS = 128
 

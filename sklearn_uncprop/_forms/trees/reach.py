@@ -28,7 +28,7 @@ class TooManyLeaves(Exception):
 
 @dataclass(frozen=True)
 class Features:
-    """What the trees see: feature f is points[row, f] + spreads[row, f] · z[axis[f]]."""
+    """The trees see feature f as points[row, f] + spreads[row, f] · z[axis[f]]."""
 
     points: Array  # (N, p)
     spreads: Array  # (N, p), signed; 0 for an exact feature
@@ -196,7 +196,7 @@ def _walk_by_levels(
         is_leaf = nodes.is_leaf[branches.node]
         if is_leaf.any():
             finished.append(branches.only(is_leaf))
-            n_finished += np.count_nonzero(is_leaf)
+            n_finished += len(finished[-1].row)
             branches = branches.only(~is_leaf)
         branches = _descend(branches, nodes, features, edges, negligible, misrouted)
 
