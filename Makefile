@@ -8,11 +8,14 @@ PINS ?=
 TESTS ?=
 # Further arguments for asv run, such as ASV='--bench targets'.
 ASV ?=
+# With FAST=no, a new environment gets no numba, so that trees run on NumPy alone.
+FAST ?= yes
 
 BIN := $(abspath $(VENV))/bin
 INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check
 PYTEST := OMP_NUM_THREADS=1 "$(BIN)/python" -m pytest --quiet
-FOR_TESTS := $(VENV)/.has-test $(VENV)/.has-extensions $(VENV)/.has-boosters
+WITH_NUMBA := $(if $(filter yes,$(FAST)),$(VENV)/.has-fast)
+FOR_TESTS := $(VENV)/.has-test $(VENV)/.has-extensions $(VENV)/.has-boosters $(WITH_NUMBA)
 
 .PHONY: demo test test-full references lint doc bench peers
 .SECONDARY:
@@ -42,7 +45,7 @@ doc: $(VENV)/.has-doc
 	"$(BIN)/sphinx-build" -W -q -b doctest -D plot_gallery=0 doc doc/_build/doctest
 	@echo "The manual is at doc/_build/html/index.html"
 
-bench: $(VENV)/.has-bench $(VENV)/.has-boosters
+bench: $(VENV)/.has-bench $(VENV)/.has-boosters $(WITH_NUMBA)
 	cd benchmarks && "$(BIN)/asv" machine --yes >/dev/null
 	cd benchmarks && "$(BIN)/asv" run --python "$(BIN)/python" --show-stderr \
 		--set-commit-hash "$$(git rev-parse HEAD)" $(ASV)

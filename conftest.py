@@ -1,9 +1,16 @@
 """Settings for the tests and for the examples in docstrings."""
 
+from importlib.util import find_spec
+
 import matplotlib
 import pytest
 
 matplotlib.use("Agg")
+
+# The search for docstrings' examples imports every module.
+collect_ignore = (
+    [] if find_spec("numba") else ["sklearn_uncprop/_forms/trees/compiled.py"]
+)
 
 
 def pytest_addoption(parser):

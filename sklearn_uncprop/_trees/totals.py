@@ -48,7 +48,8 @@ from .drawn_totals import drawn_total
 
 _DEGREES = (4, 8, 12, 20, 32, 48)  # tried in turn
 _LEAST_DEGREE = 3
-_MAX_TERMS = 8192
+_MAX_TERMS = 2**13  # beyond which it is quicker to draw a total
+_MAX_TERMS_BETWEEN = 2**16
 _COEFFICIENTS = 2**22  # that one block hands over
 _HELD = 2**26  # coefficients of all rows, which a covariance needs at once
 _FOR_ROWS = 0.02  # of the tolerance, for each row's own variance
@@ -80,7 +81,7 @@ def series_covariance(job: Job, rtol: float) -> CovarianceEstimate:
     """Each covariance is good to ``rtol`` times the two standard deviations."""
     job = _with_fewest_axes(job, with_between=True)
     affordable = _HELD / (3 * len(job.inputs) * job.survey.n_outputs)
-    for degree in _degrees(job, min(_MAX_TERMS, affordable)):
+    for degree in _degrees(job, min(_MAX_TERMS_BETWEEN, affordable)):
         estimate = _Series(job, degree, rtol).covariance()
         if estimate.shortfall.max() <= 1:
             return estimate

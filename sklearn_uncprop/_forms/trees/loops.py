@@ -2,8 +2,10 @@
 
 import logging
 import multiprocessing
+import os
 from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 from types import ModuleType
 
 _LONG = 10.0  # seconds
@@ -12,9 +14,13 @@ _ADVICE = (
 )
 
 
-@cache
 def compiled_loops() -> ModuleType | None:
     """Return the module ``compiled``, or None if NumPy has to do its work."""
+    return None if os.environ.get("UNCPROP_NO_NUMBA") else _imported()
+
+
+@cache
+def _imported() -> ModuleType | None:
     try:
         numba = import_module("numba")
     except (ImportError, OSError):  # it is missing, or does not fit this NumPy or LLVM
@@ -35,7 +41,7 @@ class Stopwatch:
         self._seconds += seconds
         has_become_long = was_short and self._seconds >= _LONG
         is_worker = multiprocessing.parent_process() is not None
-        if has_become_long and not is_worker and compiled_loops() is None:
+        if has_become_long and not is_worker and find_spec("numba") is None:
             # Not a Python warning, which a careful program turns into an error.
             logging.getLogger("sklearn_uncprop").warning(_ADVICE)
 
