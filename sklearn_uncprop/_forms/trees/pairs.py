@@ -13,6 +13,7 @@ from scipy import spatial
 
 from ..._typing import Array
 from ..query import blocks
+from ..workspace import aligned_empty
 from .boxes import Boxes
 from .loops import compiled_loops
 
@@ -95,29 +96,35 @@ def sum_over_earlier(
     Probabilities are measured on these ``axes``, in the precision of ``zero``.
     """
     sums = np.zeros((len(own), values.shape[1]))
-    own_edges = edges.take(own, axis=3).astype(zero.dtype)
-    own_tails = tails.take(own, axis=1).astype(np.intp)
-    places = np.arange(len(own))
     for part in blocks(len(others), _TILE / len(own)):
         j = others[part]
-        other_edges = edges.take(j, axis=3).astype(zero.dtype)
-        overlap = np.ones((len(own), len(j)), zero.dtype)
-        lower, upper = np.empty((2, *overlap.shape), zero.dtype)
-        for axis in axes:
-            tail = own_tails[axis]
-            own_lower, own_upper = own_edges[axis][:, tail, places, None]
-            # The mode "raise" would make a copy.
-            other_edges[axis, 0].take(tail, axis=0, out=lower, mode="clip")
-            other_edges[axis, 1].take(tail, axis=0, out=upper, mode="clip")
-            np.maximum(lower, own_lower, out=lower)
-            np.minimum(upper, own_upper, out=upper)
-            np.maximum(upper, lower, out=upper)
-            upper -= lower
-            overlap *= upper
+        overlap = _overlaps(edges, tails, axes, own, j, zero.dtype.type)
         late = np.searchsorted(j, own.min())
-        overlap[:, late:] *= j[late:] <= own[:, None]
-        itself = np.searchsorted(j, own).clip(max=len(j) - 1)
-        is_here = j[itself] == own
-        overlap[is_here, itself[is_here]] /= 2
+        if late < len(j):
+            order = np.sign(own[:, None] - j[late:]).astype(zero.dtype)
+            overlap[:, late:] *= (1 + order) / 2
         sums += overlap @ values[j]
     return sums
+
+
+def _overlaps(
+    edges: Array, tails: Array, axes: Array, i: Array, j: Array, dtype: type
+) -> Array:
+    """Return P(box i ∩ box j), (len(i), len(j)), from the tails of the boxes i."""
+    overlap, lower, upper = aligned_empty((3, len(i), len(j)), dtype)
+    overlap[:] = 1
+    other_edges = edges.take(j, axis=3).astype(dtype, copy=False)
+    for axis in axes.tolist():
+        tail = tails[axis, i]
+        own_lower, own_upper = edges[axis][:, tail, i, None].astype(dtype)
+        if tail.min() == tail.max():  # as it mostly is for neighbours
+            other_lower, other_upper = other_edges[axis, :, tail[0]]
+        else:  # the mode "raise" would make a copy
+            other_lower = other_edges[axis, 0].take(tail, 0, out=lower, mode="clip")
+            other_upper = other_edges[axis, 1].take(tail, 0, out=upper, mode="clip")
+        np.maximum(other_lower, own_lower, out=lower)
+        np.minimum(other_upper, own_upper, out=upper)
+        np.maximum(upper, lower, out=upper)
+        upper -= lower
+        overlap *= upper
+    return overlap
