@@ -1,4 +1,4 @@
-"""What the boxes of trees give with a stated error, without calling the model."""
+"""What the boxes of trees give with a stated error, without sampling the model."""
 
 from .outcome import TreeOutcome
 

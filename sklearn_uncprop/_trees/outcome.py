@@ -1,4 +1,4 @@
-"""The answers for tree ensembles that are not exact, and yet need no calls."""
+"""The answers for tree ensembles that are not exact, and yet need hardly any calls."""
 
 from functools import partial
 from typing import NoReturn
@@ -6,14 +6,14 @@ from typing import NoReturn
 import numpy as np
 
 from .._errors import Fault, UnsupportedModelError, listed
-from .._estimate import CovarianceEstimate, MomentEstimate, ValueEstimate
+from .._estimate import CovarianceEstimate, Estimate, MomentEstimate, ValueEstimate
 from .._exact.bound_rows import answer_rows
 from .._forms.trees import TreeTerm
 from .._inputs import Lines
 from .._outcome import DEFAULT_RTOL, NotApplicable, Outcome
 from .._statistics import Statistic
 from .._typing import Array
-from .row_statistics import Question, row_statistics
+from .row_statistics import Question, row_statistics, with_digits_of_predict
 from .totals import series_covariance, series_totals
 
 
@@ -24,13 +24,17 @@ class TreeOutcome(Outcome):
         if not self.job.is_of_totals or not self.job.uncertainty.shared_causes:
             raise NotApplicable
         self._require_only_trees()
-        return series_totals(self.job, self._rtol)
+        estimate = series_totals(self.job, self._rtol)
+        self._name_shortfalls(estimate, "The series")
+        return estimate
 
     def covariance(self) -> CovarianceEstimate:
         if not self.job.uncertainty.shared_causes:
             raise NotApplicable
         self._require_only_trees()
-        return series_covariance(self.job, self._rtol)
+        estimate = series_covariance(self.job, self._rtol)
+        self._name_shortfalls(estimate, "The series")
+        return estimate
 
     def statistic(self, statistic: Statistic, dof: Array | None) -> ValueEstimate:
         job = self.job
@@ -39,16 +43,14 @@ class TreeOutcome(Outcome):
             raise NotApplicable
         question = Question.of(statistic, dof, job, self._rtol)
         estimate = answer_rows(partial(row_statistics, question), job, may_pass_on=True)
-        short = job.entries[estimate.entries[~(estimate.shortfall <= 1)]]
-        if short.size:
-            text = (
-                f"Sampling stopped short of rtol={self._rtol:g} for {len(short)} of "
-                f"{job.n_asked} rows: {listed(short)}. Their standard errors say how "
-                "well they are known. Pass a larger rtol, or use MonteCarloPropagator "
-                "with more draws."
-            )
-            self.faults.append(Fault(short, text))
-        return estimate
+        self._name_shortfalls(estimate, "Sampling")
+        return ValueEstimate(
+            entries=estimate.entries,
+            calls=estimate.calls,
+            shortfall=estimate.shortfall,
+            value=with_digits_of_predict(estimate, question, job),
+            error=estimate.error,
+        )
 
     def shares(self, lines: Lines) -> NoReturn:
         raise NotApplicable
@@ -59,6 +61,17 @@ class TreeOutcome(Outcome):
     @property
     def _rtol(self) -> float:
         return self.job.rtol or DEFAULT_RTOL
+
+    def _name_shortfalls(self, estimate: Estimate, method: str) -> None:
+        short = self.job.entries[estimate.entries[~(estimate.shortfall <= 1)]]
+        if short.size:
+            text = (
+                f"{method} stopped short of rtol={self._rtol:g} for {len(short)} of "
+                f"{self.job.n_asked} rows: {listed(short)}. Their stated errors say how "
+                "well they are known. Pass a larger rtol, or use MonteCarloPropagator "
+                "with more draws."
+            )
+            self.faults.append(Fault(short, text))
 
     def _require_only_trees(self) -> None:
         """Go on only if all that the errors do, they do through trees."""

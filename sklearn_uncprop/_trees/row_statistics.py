@@ -4,9 +4,8 @@ A row takes more points until it is accurate enough. They are drawn too wide and
 weighted back, so that they reach into the tails.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -15,8 +14,9 @@ from scipy import special
 from .._containers import to_floats
 from .._estimate import CONFIDENCE, ValueEstimate, merged, shortfall
 from .._exact.bound_rows import BoundRows
+from .._forms.query import blocks
 from .._forms.trees import TreeTerm, boxes_in_batches
-from .._forms.trees.points import MAX_AXES, PIECE, BoxFunction, SortedPoints
+from .._forms.trees.points import MAX_AXES, PIECE, BoxFunction
 from .._job import Job
 from .._marginals import NORMAL
 from .._statistics import (
@@ -27,14 +27,16 @@ from .._statistics import (
     Statistic,
     Widening,
 )
-from .._surrogate.design import Design, design_for
+from .._surrogate.design import design_for
 from .._typing import Array
+from .sorted_design import Piece, SortedDesign
 from .steps import Steps, probability_of
 
 _MOST_POINTS = 2**20
 _MAX_NUMBERS = 2**23  # values of one row
-_CONVERGENCE = 0.65  # errors fall about as the number of points to the minus this
+_FAR_SHORT = 2.0  # a shortfall that twice the points will hardly mend
 _NEGLIGIBLE = 1e-9  # of a tail's probability: branches that are not followed
+_RESOLUTION = 1e-14  # relative to a prediction
 _FAR_TAIL = 0.002
 _COARSEST_MEDIAN = 0.3  # standard deviations
 _AMBIGUOUS = 0.25  # of the tolerance: what the rounding of predict may change
@@ -51,11 +53,12 @@ class Question:
 
     @staticmethod
     def can_be(statistic: Statistic, job: Job) -> bool:
-        is_small = (
+        is_possible = (
             len(job.uncertainty.columns) <= MAX_AXES
+            and job.survey.exact().form.rounding is not None
             and 8 * PIECE * job.survey.n_outputs <= _MAX_NUMBERS
         )
-        return is_small and isinstance(statistic, Limits | Between)
+        return is_possible and isinstance(statistic, Limits | Between)
 
     @classmethod
     def of(
@@ -74,20 +77,51 @@ class Question:
         return isinstance(self.statistic, Between) or self.statistic.tail < _FAR_TAIL
 
 
-def row_statistics(question: Question, rows: BoundRows) -> ValueEstimate:
+@dataclass(frozen=True, kw_only=True)
+class BoxEstimate(ValueEstimate):
+    #: (N, k, q, r), for limits: a point z at which the prediction is nearest to each.
+    at: Array | None = None
+
+
+def with_digits_of_predict(
+    estimate: BoxEstimate, question: Question, job: Job
+) -> Array:
+    """Ask the model for the limits that lie on atoms, and return all values.
+
+    It adds its trees in another order, and perhaps in single precision. A limit that
+    was off by that rounding would leave the whole atom out of the interval.
+    """
+    value = estimate.value.copy()
+    if estimate.at is None or not len(value):
+        return value
+    around = job.only(estimate.entries).around
+    axes = around.inputs.uncertainty.axes
+    n_rows, k, q, r = estimate.at.shape
+    for part in blocks(n_rows, around.capacity / (k * q)):
+        rows = np.arange(part.start, part.stop)
+        z = estimate.at[rows].reshape(len(rows), k * q, r)
+        X = around.table(rows, around.inputs.values(rows, axes[rows], z), False)
+        predicted = np.einsum("nkqk->nkq", job.model.predict(X).reshape(-1, k, q, k))
+        rounding = question.rounding[:, None] + _RESOLUTION * np.abs(predicted)
+        is_same_atom = np.abs(predicted - value[rows]) <= rounding
+        value[rows] = np.where(is_same_atom, predicted, value[rows])
+    return value
+
+
+def row_statistics(question: Question, rows: BoundRows) -> BoxEstimate:
     """Leave out the rows for which the very digits of ``predict`` matter."""
     axes = rows.uncertainty.axes
     places = question.numbers.searchsorted(rows.inputs.numbers)
     has_dof = np.isfinite(question.dof).any()
     marginals = axes.marginals + (NORMAL,) * bool(has_dof)  # for the widening
     design = design_for(marginals, question.entropy, question.is_of_rare_events)
-    points = _Points(design, len(axes.marginals))
+    points = SortedDesign(design, len(axes.marginals))
 
     terms = cast(tuple[TreeTerm, ...], rows.form.terms)
     offsets = to_floats(rows.form.values)
     uncertain = np.flatnonzero(rows.inputs.is_uncertain)
     negligible = np.full(len(places), _NEGLIGIBLE * question.statistic.tail)
-    estimates = [_no_rows(question)]
+    estimates = [_no_rows(question, points.n_axes)]
     for batch, boxes in boxes_in_batches(terms, axes, uncertain, negligible):
         boxes = boxes.merged()
         for i, row in enumerate(batch):
@@ -104,48 +138,18 @@ def row_statistics(question: Question, rows: BoundRows) -> ValueEstimate:
     return merged(estimates)
 
 
-def _no_rows(question: Question) -> ValueEstimate:
-    q = 2 if isinstance(question.statistic, Limits) else 1
+def _no_rows(question: Question, n_axes: int) -> BoxEstimate:
+    are_limits = isinstance(question.statistic, Limits)
     none = np.zeros(0, dtype=np.intp)
-    values = np.zeros((0, len(question.rounding), q))
-    return ValueEstimate(
-        entries=none, calls=none, shortfall=np.zeros(0), value=values, error=values
+    values = np.zeros((0, len(question.rounding), 2 if are_limits else 1))
+    return BoxEstimate(
+        entries=none,
+        calls=none,
+        shortfall=np.zeros(0),
+        value=values,
+        error=values,
+        at=np.zeros((*values.shape, n_axes)) if are_limits else None,
     )
-
-
-@dataclass(frozen=True)
-class _Piece:
-    points: SortedPoints
-    weights: Array
-    spare: Array  # the normal values of the last axis
-
-
-@dataclass(frozen=True)
-class _Points:
-    """A design, in sorted pieces. It keeps them for other rows, while it has room."""
-
-    design: Design
-    n_axes: int  # without any spare one
-
-    def between(self, start: int, stop: int) -> Iterator[_Piece]:
-        """Both ends are 0 or powers of 2."""
-        while start < stop:
-            end = max(2 * start, PIECE)
-            size = (end - start) * (self.n_axes**2 // 2 + self.n_axes + 2)
-            make = partial(self._sorted, start, end)
-            yield from self.design.remembered(
-                ("sorted", start, self.n_axes), size, make
-            )
-            start = end
-
-    def _sorted(self, start: int, stop: int) -> list[_Piece]:
-        z, weights, g = map(np.concatenate, zip(*self.design.points(start, stop)))
-        pieces = []
-        for first in range(0, stop - start, PIECE):
-            own = slice(first, first + PIECE)
-            points = SortedPoints.of(z[own, : self.n_axes])
-            pieces.append(_Piece(points, weights[own], g[own, -1].copy()))
-        return pieces
 
 
 @dataclass(frozen=True)
@@ -170,9 +174,9 @@ class _Row:
     function: BoxFunction
     misrouted: float
 
-    def until_accurate(self, points: _Points) -> ValueEstimate | None:
+    def until_accurate(self, points: SortedDesign) -> BoxEstimate | None:
         most = min(_MOST_POINTS, _MAX_NUMBERS / len(self.centre))
-        pieces: list[_Piece] = []
+        pieces: list[Piece] = []
         values: list[Array] = []
         size = PIECE
         while True:
@@ -187,12 +191,24 @@ class _Row:
                 points.design.unseen(size)[-1] + self.misrouted,
             )
             estimate = self._judged(sample)
-            if estimate is None or estimate.shortfall[0] <= 1 or 2 * size > most:
-                return estimate
-            is_far = estimate.shortfall[0] > 3**_CONVERGENCE and 4 * size <= most
+            if estimate is None:
+                return None
+            if estimate.shortfall[0] <= 1 or 2 * size > most:
+                return self._located(estimate, sample, pieces)
+            is_far = estimate.shortfall[0] > _FAR_SHORT and 4 * size <= most
             size *= 4 if is_far else 2
 
-    def _judged(self, sample: _Sample) -> ValueEstimate | None:
+    def _located(
+        self, estimate: BoxEstimate, sample: _Sample, pieces: list[Piece]
+    ) -> BoxEstimate:
+        if not isinstance(self.statistic, Limits):
+            return estimate
+        limits = estimate.value[0] - self.centre[:, None]  # (k, 2)
+        nearest = np.abs(sample.f[:, None] - limits[:, :, None]).argmin(axis=2)
+        z = [pieces[i // PIECE].z[i % PIECE] for i in nearest.ravel()]
+        return replace(estimate, at=np.reshape(z, (1, *limits.shape, -1)))
+
+    def _judged(self, sample: _Sample) -> BoxEstimate | None:
         std = sample.std
         of_median = 0.0
         if np.isfinite(self.dof).any():
@@ -207,7 +223,7 @@ class _Row:
         if verdict is None:
             return None
         result, worst = verdict
-        return ValueEstimate(
+        return BoxEstimate(
             entries=np.zeros(1, dtype=np.intp),
             calls=np.array([len(sample.weights)]),
             shortfall=np.array([max(worst, of_median)]),
@@ -287,7 +303,7 @@ class _Row:
     @property
     def _resolution(self) -> Array:
         """The least change that double precision is sure to show, (k,)."""
-        return 1e-14 * np.abs(self.centre)
+        return _RESOLUTION * np.abs(self.centre)
 
     def _missed(self, output: int, least: float) -> float:
         """Return the probability of the boxes without a point, and of some value."""

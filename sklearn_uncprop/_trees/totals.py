@@ -53,6 +53,7 @@ _MAX_TERMS_BETWEEN = 2**16
 _COEFFICIENTS = 2**22  # that one block hands over
 _HELD = 2**26  # coefficients of all rows, which a covariance needs at once
 _FOR_ROWS = 0.02  # of the tolerance, for each row's own variance
+_BEST_OF_SAMPLING = 3e-3  # the rtol that the sampler can hardly pass, with steps
 _UNSETTLED = "The series in the shared errors has not settled within rtol"
 
 
@@ -69,12 +70,13 @@ def series_totals(job: Job, rtol: float) -> MomentEstimate:
         if not left.size:
             break
     series = merged(estimates)
+    left = np.flatnonzero(~_is_kept(series, rtol))
     drawn = [drawn_total(job.only(one), series[one], rtol) for one in left[:, None]]
     best = merged([series, *drawn])
-    is_settled = best.shortfall <= 1
-    if not is_settled.all():
+    is_kept = _is_kept(best, rtol)
+    if not is_kept.all():
         log_refusal(unsupported(_UNSETTLED))
-    return best[is_settled]
+    return best[is_kept]
 
 
 def series_covariance(job: Job, rtol: float) -> CovarianceEstimate:
@@ -84,8 +86,15 @@ def series_covariance(job: Job, rtol: float) -> CovarianceEstimate:
     for degree in _degrees(job, min(_MAX_TERMS_BETWEEN, affordable)):
         estimate = _Series(job, degree, rtol).covariance()
         if estimate.shortfall.max() <= 1:
-            return estimate
-    raise unsupported(_UNSETTLED)
+            break
+    if not _is_kept(estimate, rtol).all():
+        raise unsupported(_UNSETTLED)
+    return estimate
+
+
+def _is_kept(estimate: MomentEstimate, rtol: float) -> Array:
+    """Keep what is within ``rtol``, or at least better than sampling could make it."""
+    return estimate.shortfall <= max(1, _BEST_OF_SAMPLING / rtol)
 
 
 def _with_fewest_axes(job: Job, with_between: bool) -> Job:

@@ -30,13 +30,12 @@ class Law:
 
     def holds(self, limit, level):
         """Is it within RTOL standard deviations, or else its probability as near?"""
-        tiny = 1e-12 * abs(limit)
-        epsilon = RTOL * self.std + tiny
+        epsilon = RTOL * self.std
         delta = RTOL * stats.norm.pdf(stats.norm.ppf(level))
         is_low = self.cdf(limit - epsilon) <= level
-        is_low |= self.cdf(limit - tiny) <= level + delta
+        is_low |= self.cdf(np.nextafter(limit, -np.inf)) <= level + delta
         is_high = self.cdf(limit + epsilon) >= level
-        is_high |= self.cdf(limit + tiny) >= level - delta
+        is_high |= self.cdf(limit) >= level - delta
         return is_low and is_high
 
 
@@ -85,11 +84,12 @@ def test_limits(seed, monkeypatch):
     coverage = [0.95, 0.6827, 0.99, 0.9999][seed % 4]
     found = auto(model).predict_interval(row, coverage=coverage, **inputs)
     assert found.method == "monte carlo"
-    assert sum(counts) < 20
+    assert sum(counts) < 25
     for law, lower, upper in zip(laws, found.lower.ravel(), found.upper.ravel()):
         assert law.holds(lower, (1 - coverage) / 2)
         assert law.holds(upper, (1 + coverage) / 2)
-        assert np.isclose(law.values, lower, rtol=1e-13, atol=1e-15).any()
+        assert lower in law.values
+        assert upper in law.values
 
 
 @pytest.mark.parametrize("seed", range(18))
@@ -117,6 +117,17 @@ def test_a_limit_at_a_jump_gets_no_warning_and_its_error_shows_the_jump():
     assert found.upper[0] in (0, 1)
     assert (found.lower[0], found.lower_error[0]) == (0, 0)
     assert found.upper_error[0] > 0.3
+
+
+def test_limits_have_the_digits_of_a_model_that_adds_in_single_precision():
+    xgboost = pytest.importorskip("xgboost")
+    x = np.arange(10.0)[:, None]
+    model = xgboost.XGBRegressor(n_estimators=30, n_jobs=1).fit(x, np.sin(x))
+    prediction = auto(model).propagate(x + 0.5, X_std=0.01)
+    for limits in prediction.interval():
+        np.testing.assert_array_equal(limits, model.predict(x + 0.5))
+    assert (prediction.probability(upper=model.predict(x + 0.5)).value == 1).all()
+    assert (prediction.probability(lower=model.predict(x + 0.5)).value == 0).all()
 
 
 def test_a_thin_box_is_not_overlooked():

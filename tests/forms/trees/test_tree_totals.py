@@ -120,6 +120,14 @@ def test_totals_and_covariances(kind, rtol, relation):
     assert (3 * found.var_error <= rtol * found.var).all()
 
 
+def test_a_series_that_is_short_of_rtol_but_beyond_sampling_is_kept_and_named():
+    rows, effects, input_cov = mixed_effects(4, "labels")
+    with pytest.warns(PrecisionWarning, match="The series stopped short of rtol=1e-13"):
+        found = auto(0, rtol=1e-13).predict_aggregate(rows, effects=effects)
+    assert found.method == "series"
+    np.testing.assert_allclose(found.var, reference(0, rows, input_cov)[1].mean(), 1e-6)
+
+
 def random_total(seed):
     """A third have no noise, and a third have nearly equal rows."""
     rng = np.random.default_rng(seed)
