@@ -67,9 +67,9 @@ class TreeOutcome(Outcome):
         if short.size:
             text = (
                 f"{method} stopped short of rtol={self._rtol:g} for {len(short)} of "
-                f"{self.job.n_asked} rows: {listed(short)}. Their stated errors say how "
-                "well they are known. Pass a larger rtol, or use MonteCarloPropagator "
-                "with more draws."
+                f"{self.job.n_asked} rows: {listed(short)}. Their stated errors say "
+                "how well they are known. Pass a larger rtol, or use "
+                "MonteCarloPropagator with more draws."
             )
             self.faults.append(Fault(short, text))
 

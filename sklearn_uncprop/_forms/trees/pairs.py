@@ -113,7 +113,7 @@ def _overlaps(
     """Return P(box i ∩ box j), (len(i), len(j)), from the tails of the boxes i."""
     overlap, lower, upper = aligned_empty((3, len(i), len(j)), dtype)
     overlap[:] = 1
-    other_edges = edges.take(j, axis=3).astype(dtype, copy=False)
+    other_edges: Array = edges.take(j, axis=3).astype(dtype, copy=False)
     for axis in axes.tolist():
         tail = tails[axis, i]
         own_lower, own_upper = edges[axis][:, tail, i, None].astype(dtype)

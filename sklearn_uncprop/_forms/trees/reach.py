@@ -8,6 +8,7 @@ all their digits.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from types import ModuleType
 from typing import NamedTuple
 
@@ -130,7 +131,11 @@ def find_reach(
     """
     loops = compiled_loops()
     if loops and all(law in (NORMAL, UNIFORM) for law in edges.marginals):
-        return _walk_compiled(loops, nodes, features, edges, negligible, max_leaves)
+        walk = partial(_walk_compiled, loops, nodes, features, edges, negligible)
+        try:  # it takes the memory for all leaves beforehand, and mostly needs little
+            return walk(max_leaves // 8)
+        except TooManyLeaves:
+            return walk(max_leaves)
     return _walk_by_levels(nodes, features, edges, negligible, max_leaves)
 
 

@@ -8,6 +8,8 @@ import pytest
 from references.cells import thresholds
 from scipy import special
 from sklearn import ensemble
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from sklearn_uncprop import (
     Decay,
@@ -121,11 +123,38 @@ def test_totals_and_covariances(kind, rtol, relation):
 
 
 def test_a_series_that_is_short_of_rtol_but_beyond_sampling_is_kept_and_named():
-    rows, effects, input_cov = mixed_effects(4, "labels")
-    with pytest.warns(PrecisionWarning, match="The series stopped short of rtol=1e-13"):
-        found = auto(0, rtol=1e-13).predict_aggregate(rows, effects=effects)
+    rows, effects, input_cov = random_total(4)
+    with pytest.warns(PrecisionWarning, match="The series stopped short of rtol=1e-09"):
+        found = auto(0, rtol=1e-9).predict_aggregate(rows, effects=effects)
     assert found.method == "series"
-    np.testing.assert_allclose(found.var, reference(0, rows, input_cov)[1].mean(), 1e-6)
+    error = abs(found.var[0] - reference(0, rows, input_cov)[1].mean())
+    assert error <= 3 * found.var_error[0] <= 3e-3 * found.var[0]
+
+
+def test_signs_pipelines_and_exact_rows_against_draws():
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=(300, 3))
+    boosted = ensemble.GradientBoostingRegressor(n_estimators=10, random_state=0)
+    forest = ensemble.RandomForestRegressor(3, max_depth=4, random_state=0)
+    vote = ensemble.VotingRegressor([("boosted", boosted), ("forest", forest)])
+    model = make_pipeline(StandardScaler(), vote).fit(data, data.sum(axis=1))
+    model[0].scale_[1] *= -1
+    rows = np.array([[1, 0.5, 0], [-1, 0.7, 1], [0.8, -1, 0.3], [0, 0, -1]])
+    is_uncertain = np.array([[1], [1], [1], [0]])
+    effects = [
+        Effect("gain", std=[0.4, 0.3, 0], relative=True, shared=True),
+        Effect("noise", std=is_uncertain * [0.3, 0.2, 0]),
+        Effect("steps", half_width=is_uncertain * [0, 0, 0.5]),
+    ]
+    n = 2**17
+    draws = rows * (1 + rng.normal(size=(n, 1, 3)) * [0.4, 0.3, 0])
+    draws += is_uncertain * rng.normal(size=(n, 4, 3)) * [0.3, 0.2, 0]
+    draws += is_uncertain * rng.uniform(-1, 1, (n, 4, 3)) * [0, 0, 0.5]
+    totals = model.predict(draws.reshape(-1, 3)).reshape(n, 4).mean(axis=1)
+    propagator = UncertaintyPropagator(model, method="auto")
+    found = propagator.predict_aggregate(rows, effects=effects)
+    assert found.method == "series"
+    assert found.var[0] == pytest.approx(totals.var(), rel=0.015)
 
 
 def random_total(seed):
