@@ -14,6 +14,9 @@ import numpy as np
 from ..._typing import Array
 
 _TILE = 256  # boxes whose edges stay in the fastest cache
+_VECTORS = 32  # numbers that one turn of a loop takes
+_FAR, _BEYOND_FAR = 12.0, 2e-33  # a z, and a bound on the normal tail beyond it
+_UNDERFLOW = 39.0  # a z whose normal tail is 0 in double precision
 _SQRT_HALF = math.sqrt(0.5)
 _UNIFORM_STD = math.sqrt(1 / 3)  # on [−1, 1]
 #: Vector instructions need these: no NaN occurs, and sums may be taken in any order.
@@ -83,15 +86,19 @@ def walk(
 
     Every branch ends in one leaf, so the leaves still to come are the list of work.
     """
-    nodes, probability = found.node, found.probability
+    # Each access to a tuple's array would count a reference to it.
+    is_leaf, features, thresholds = splits.is_leaf, splits.feature, splits.threshold
+    roots, children = splits.roots, splits.children
+    rows, trees, nodes = found.row, found.tree, found.node
+    probability, misrouted = found.probability, found.misrouted
     boxes = found.boxes.reshape(len(nodes), whole.size)
     everything = whole.reshape(whole.size)
     count = 0
     for row in range(len(points)):
-        for tree in range(len(splits.roots)):
+        for tree in range(len(roots)):
             if count == len(nodes):
                 return -1
-            root = splits.roots[tree]
+            root = roots[tree]
             branch = count
             count += 1
             nodes[branch], probability[branch] = root, 1.0
@@ -100,28 +107,34 @@ def walk(
 
             while branch < count:
                 node = nodes[branch]
-                if splits.is_leaf[node]:
-                    found.row[branch], found.tree[branch] = row, tree
+                if is_leaf[node]:
+                    rows[branch], trees[branch] = row, tree
                     branch += 1
                     continue
-                feature = splits.feature[node]
+                feature = features[node]
                 x, spread = points[row, feature], spreads[row, feature]
                 if spread == 0:
                     side = 0 if _goes_left(splits, node, x) else 1
-                    nodes[branch] = root + splits.children[side, node]
+                    nodes[branch] = root + children[side, node]
                     continue
 
                 axis = axis_of[feature]
                 lower, upper = 6 * axis, 6 * axis + 3  # where its edges begin
-                z = (_boundary(splits.threshold[node], splits.is_single) - x) / spread
+                z = (_boundary(thresholds[node], splits.is_single) - x) / spread
                 side_below = 0 if spread > 0 else 1
-                child_below = root + splits.children[side_below, node]
-                child_above = root + splits.children[1 - side_below, node]
+                child_below = root + children[side_below, node]
+                child_above = root + children[1 - side_below, node]
                 if z >= boxes[branch, upper]:
                     nodes[branch] = child_below
                     continue
                 if z <= boxes[branch, lower]:
                     nodes[branch] = child_above
+                    continue
+
+                if abs(z) > _FAR and negligible[row] > _BEYOND_FAR:  # as most splits are
+                    nodes[branch] = child_below if z > 0 else child_above
+                    if is_normal[axis] and abs(z) < _UNDERFLOW:
+                        misrouted[row, tree] += _BEYOND_FAR
                     continue
 
                 F, minus_S = _edge(z, is_normal[axis])
@@ -134,7 +147,7 @@ def walk(
                 nodes[branch] = child_above if is_above else child_below
                 rarer = min(below, above) * per_length
                 if not rarer > negligible[row]:
-                    found.misrouted[row, tree] += rarer
+                    misrouted[row, tree] += rarer
                     continue
 
                 if count == len(nodes):
@@ -185,26 +198,29 @@ def sum_over_earlier(
 
         for place in range(len(own)):
             i = own[place]
-            if others[start] > i:
+            n_earlier = size
+            if others[start + size - 1] > i:
+                n_earlier = np.searchsorted(others[start : start + size], i, "right")
+            if n_earlier == 0:
                 continue
-            for j in range(_TILE):
-                overlap[j] = 1
-            if others[start + size - 1] >= i:
-                for j in range(size):
-                    other = others[start + j]
-                    overlap[j] = 1.0 if other < i else 0.5 if other == i else 0.0
+            # Whole vectors are quicker than a loop's odd end.
+            padded = (n_earlier + _VECTORS - 1) // _VECTORS * _VECTORS
+            for j in range(padded):
+                overlap[j] = 1 if j < n_earlier else 0
+            if others[start + n_earlier - 1] == i:
+                overlap[n_earlier - 1] = 0.5
             for a in range(len(axes)):
                 tail = tails[axes[a], i]
                 lower = precision(edges[axes[a], 0, tail, i])
                 upper = precision(edges[axes[a], 1, tail, i])
-                for j in range(size):
+                for j in range(padded):
                     length = min(upper, tile[a, 1, tail, j]) - max(
                         lower, tile[a, 0, tail, j]
                     )
                     overlap[j] *= max(length, zero)
             for output in range(k):
                 total = 0.0
-                for j in range(size):
+                for j in range(padded):
                     total += overlap[j] * tile_values[output, j]
                 sums[place, output] += total
     return sums

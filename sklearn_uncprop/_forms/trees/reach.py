@@ -49,8 +49,8 @@ class Reach(NamedTuple):
     node: Array
     boxes: Array  # (leaves, r, 2, 3): the lower and upper edge on each axis
     probability: Array
-    #: (N, trees), the probability of the inputs that lie in another leaf's box, because
-    #: they are on the negligible side of a split.
+    #: (N, trees), a bound on the probability of the inputs that lie in another leaf's
+    #: box, because they are on the negligible side of a split.
     misrouted: Array
 
 

@@ -14,7 +14,7 @@ from ..._inputs.uncertainty import rows_of
 from ..._typing import Array, Rows
 from .. import monomials
 from ..form import NonPolynomialTerm, dense
-from ..query import FULL_PRECISION, FormMoments, Query
+from ..query import FormMoments, Query
 from .box_moments import box_moments
 from .boxes import Boxes
 from .loops import STOPWATCH
@@ -23,8 +23,9 @@ from .reach import AtAtoms, Edges, Features, TooManyLeaves, find_reach
 
 #: The most leaves within one row's reach, times the uncertain features.
 MAX_BOX_SIDES = 250_000
-_NEGLIGIBLE = 1e-22  # at full precision, less likely branches are at first ignored
-_BATCH = 100_000  # leaves times features found in one walk
+_FIRST_GUESS = 1e-7  # of rtol: less likely branches are at first ignored
+_NEGLIGIBLE = 1e-22  # a probability that matters only to the tiniest variances
+_BATCH = 40_000  # leaves times features found in one walk
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,7 @@ class TreeTerm(NonPolynomialTerm):
         n_rows = len(terms[0].points)
         result = FormMoments.zeros(n_rows, terms[0].weights.shape[1], query)
         # Only a first guess: the bound on what is ignored decides.
-        first = _NEGLIGIBLE * max(1, query.rtol / FULL_PRECISION) ** 2
-        negligible = np.full(n_rows, first)
+        negligible = np.full(n_rows, _FIRST_GUESS * query.rtol)
         is_open = np.ones(n_rows, dtype=bool)
         tolerance = query.rtol / 2
         for pruning in (0.8 * tolerance, 0.4 * tolerance, 0.0):
@@ -141,7 +141,7 @@ def _look_further(negligible: Array, allowed: Array, span: Array) -> Array:
     """Return the probabilities to ignore next, (N,), if a variance proved too tiny."""
     by_output = allowed / (2 * span**2 + 1e-300)
     needed = by_output.min(axis=1, where=span > 0, initial=np.inf) / 1e4
-    # No variance at all asks for every leaf, so the full precision's reach comes first.
+    # No variance at all asks for every leaf, so a wide reach is tried before that.
     floor = np.where(negligible > _NEGLIGIBLE, _NEGLIGIBLE, 0)
     return np.minimum(negligible, np.maximum(needed, floor))
 
