@@ -21,9 +21,9 @@ from .measure import IS_QUICK, ratio_of_times, sizes
 QUIET = {"verbose": 0, "allow_writing_files": False}
 #: The module, the class, its options, and the rows that it is asked about.
 MODELS = {
-    "lightgbm": ("lightgbm", "LGBMRegressor", {"n_jobs": 1, "verbose": -1}, 2400),
+    "lightgbm": ("lightgbm", "LGBMRegressor", {"n_jobs": 1, "verbose": -1}, 5000),
     "forest": ("sklearn.ensemble", "RandomForestRegressor", {"random_state": 0}, 60),
-    "xgboost": ("xgboost", "XGBRegressor", {"n_jobs": 1}, 2400),
+    "xgboost": ("xgboost", "XGBRegressor", {"n_jobs": 1}, 5000),
     "catboost": ("catboost", "CatBoostRegressor", QUIET | {"thread_count": 1}, 300),
 }
 N_DRAWS = 2**10 if IS_QUICK else 2**15

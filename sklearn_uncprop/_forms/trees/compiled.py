@@ -95,46 +95,49 @@ def walk(
     everything = whole.reshape(whole.size)
     count = 0
     for row in range(len(points)):
+        far = _FAR if negligible[row] > _BEYOND_FAR else np.inf
         for tree in range(len(roots)):
             if count == len(nodes):
                 return -1
             root = roots[tree]
             branch = count
             count += 1
-            nodes[branch], probability[branch] = root, 1.0
+            probability[branch] = 1.0
             for i in range(whole.size):
                 boxes[branch, i] = everything[i]
 
+            node = root
             while branch < count:
-                node = nodes[branch]
                 if is_leaf[node]:
-                    rows[branch], trees[branch] = row, tree
+                    rows[branch], trees[branch], nodes[branch] = row, tree, node
                     branch += 1
+                    node = nodes[min(branch, count - 1)]
                     continue
                 feature = features[node]
                 x, spread = points[row, feature], spreads[row, feature]
                 if spread == 0:
-                    side = 0 if _goes_left(splits, node, x) else 1
-                    nodes[branch] = root + children[side, node]
+                    node = (
+                        root + children[0 if _goes_left(splits, node, x) else 1, node]
+                    )
                     continue
 
                 axis = axis_of[feature]
-                lower, upper = 6 * axis, 6 * axis + 3  # where its edges begin
                 z = (_boundary(thresholds[node], splits.is_single) - x) / spread
-                side_below = 0 if spread > 0 else 1
+                side_below = np.intp(spread < 0)  # 0 is left
+                if abs(z) > far:  # as most splits are
+                    has_tail = is_normal[axis] & (abs(z) < _UNDERFLOW)
+                    misrouted[row, tree] += has_tail * _BEYOND_FAR
+                    node = root + children[side_below ^ np.intp(z < 0), node]
+                    continue
+
+                lower, upper = 6 * axis, 6 * axis + 3  # where its edges begin
                 child_below = root + children[side_below, node]
                 child_above = root + children[1 - side_below, node]
                 if z >= boxes[branch, upper]:
-                    nodes[branch] = child_below
+                    node = child_below
                     continue
                 if z <= boxes[branch, lower]:
-                    nodes[branch] = child_above
-                    continue
-
-                if abs(z) > _FAR and negligible[row] > _BEYOND_FAR:  # as most splits are
-                    nodes[branch] = child_below if z > 0 else child_above
-                    if is_normal[axis] and abs(z) < _UNDERFLOW:
-                        misrouted[row, tree] += _BEYOND_FAR
+                    node = child_above
                     continue
 
                 F, minus_S = _edge(z, is_normal[axis])
@@ -144,7 +147,7 @@ def walk(
                 above += max(boxes[branch, upper + 2] - minus_S, 0.0)
                 per_length = probability[branch] / (below + above)
                 is_above = above > below  # the likelier half
-                nodes[branch] = child_above if is_above else child_below
+                node = child_above if is_above else child_below
                 rarer = min(below, above) * per_length
                 if not rarer > negligible[row]:
                     misrouted[row, tree] += rarer

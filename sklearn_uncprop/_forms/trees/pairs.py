@@ -70,7 +70,7 @@ class Pairs:
     def _between(self, axes: Array, own: Array, others: Array, dtype: type) -> Array:
         values = self._values
         sums = self._sum(self._edges, self._tails, axes, values, own, others, dtype(0))
-        return values[own].T @ sums
+        return values.take(own, axis=0).T.dot(sums)
 
     def _neighbours(self, axes: Array, stage: Array, n_earlier: int) -> list[Array]:
         """Group boxes that lie close together, so that a group meets few others."""
