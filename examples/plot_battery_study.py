@@ -65,7 +65,9 @@ models = {
 X_train, y_train = X.iloc[train], y.iloc[train]
 for name, model in models.items():
     validated = ValidatedRegressor(model, groups="cell")
-    models[name] = validated.fit(X_train.assign(cell=cells), y_train, effects=temperature(X_train))
+    models[name] = validated.fit(
+        X_train.assign(cell=cells), y_train, effects=temperature(X_train)
+    )
 
 # %%
 # The whole uncertainty

@@ -39,8 +39,8 @@ class Effect:
     shared : bool, array-like, str or Decay, default=False
         False if the error is new in every row. True if it is one error for all rows,
         though its size may differ by row. With a label for each row, or the name of a
-        column or index level, there is one error for each label. A normal error may also
-        have a :class:`Decay`, or a correlation matrix between up to 10,000 rows.
+        column or index level, there is one error for each label. A normal error may
+        also have a :class:`Decay`, or a correlation matrix between up to 10,000 rows.
     dof : float, default=None
         The degrees of freedom of the stated size, such as n − 1 for n readings. They
         widen intervals, and never change moments.

@@ -22,11 +22,11 @@ def row_moments(
     estimate = exact_moments(moments.mean, moments.second, with_cov, error / level)
     if own_error is None:
         return estimate
-    model_var = own_error.of_effects(estimate.mean**2 + estimate.var)
+    squares = estimate.mean**2 + estimate.var
     if not own_error.has_curve:
-        return replace(estimate, model_var=model_var)
+        return replace(estimate, model_var=own_error.of_effects(squares))
     values, errors = _model_variance(rows)
-    model_var += own_error.of_curve(values)
+    model_var = own_error.with_curve(np.maximum(values, 0), squares)
     shortfall = relative_error(errors, model_var) / level
     return replace(estimate, model_var=model_var, model_shortfall=shortfall)
 

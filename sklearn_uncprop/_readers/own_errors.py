@@ -85,12 +85,17 @@ class OwnError:
             total += effect.std**2 * (squares if effect.is_relative else 1)
         return total
 
+    def with_curve(self, reported: Array, squares: Array) -> Array:
+        """Return the whole variance. The arguments are those of the two above."""
+        if self.posterior is not None and self.with_scatter:
+            return reported  # to the very digits of return_std
+        return self.of_curve(reported) + self.of_effects(squares)
+
     def at_rows(self, X: Data, predictions: Array) -> Array:
         """Return the whole variance at exact rows, (N, k)."""
-        total = self.of_effects(predictions**2)
-        if self.has_curve:
-            total += self.of_curve(predict_variance(self.estimator, X))
-        return total
+        if not self.has_curve:
+            return self.of_effects(predictions**2)
+        return self.with_curve(predict_variance(self.estimator, X), predictions**2)
 
     def require_parts(self, question: str) -> None:
         if self.posterior is None and validated_in(self.estimator) is None:

@@ -38,8 +38,6 @@ def plus_minus(value: float, uncertainty: float) -> str:
 def row_label(index: Any, row: int) -> str:
     if getattr(index, "nlevels", 1) > 1:
         return ", ".join(map(str, index[row]))
-    if getattr(index, "is_normalized", False):  # pandas' times, all at midnight
-        return str(index[row].date())
     return str(row if index is None else index[row])
 
 

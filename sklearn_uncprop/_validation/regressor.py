@@ -88,7 +88,7 @@ class ValidatedRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     >>> model = UncertaintyPropagator(line)
     >>> result = model.predict_moments([[3.5]], X_std=0.2, model_uncertainty=True)
     >>> result.var.round(3), result.model_var.round(3)
-    (array([0.123]), array([0.122]))
+    (array([0.124]), array([0.122]))
     """
 
     def __init__(

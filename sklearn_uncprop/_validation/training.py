@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.frozen import FrozenEstimator
-from sklearn.utils import check_array, check_consistent_length
+from sklearn.utils import assert_all_finite, check_consistent_length
 
 from .._arguments import Arguments
 from .._containers import column_labels, is_frame, take_columns
@@ -40,15 +40,11 @@ def read_training(
     uncertainty: Mapping[str, Any],
     params: Mapping[str, Any],
 ) -> Training:
-    if y is None:
-        raise ValueError(
-            "ValidatedRegressor requires y to be passed, but the target y is None."
-        )
-    values = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+    values = _reference_values(y)
     X = as_rows(X)
     check_consistent_length(X, values)
     is_vector = values.ndim == 1
-    values = values.reshape(len(values), -1)
+    values = values[:, None] if is_vector else values
     uncertainty = {name: x for name, x in uncertainty.items() if x is not None}
     if "effects" in uncertainty:  # they are read once for each fold
         uncertainty["effects"] = Arguments.among({"X_mean": X, **uncertainty}).effects
@@ -80,6 +76,21 @@ def read_training(
         arrangement=Arrangement(groups, times),
         is_in_seconds=is_in_seconds,
     )
+
+
+def _reference_values(y: Any) -> Array:
+    if y is None:
+        raise ValueError(
+            "ValidatedRegressor requires y to be passed, but the target y is None."
+        )
+    values = np.asarray(y)
+    if values.dtype.kind == "c":
+        raise ValueError("Complex data not supported. Give y as two real columns.")
+    if values.ndim not in (1, 2):
+        raise ValueError(f"y must be a vector or a table. Its shape is {values.shape}.")
+    values = values.astype(np.float64)
+    assert_all_finite(values, input_name="y")
+    return values
 
 
 def as_rows(X: Data) -> Data:

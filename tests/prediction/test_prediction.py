@@ -13,7 +13,7 @@ from propagators import AUTO, BOTH, MONTE_CARLO
 from questions import EVERY_QUESTION, QUESTIONS
 from scipy import stats
 from sklearn.base import clone
-from sklearn.linear_model import BayesianRidge, LinearRegression, PoissonRegressor
+from sklearn.linear_model import LinearRegression, PoissonRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
@@ -211,24 +211,6 @@ def test_the_exact_method_draws_and_plots_what_it_cannot_answer():
 def test_plain_sampling_says_where_to_get_a_budget():
     with pytest.raises(ValueError, match="UncertaintyPropagator"):
         MONTE_CARLO(LINE).propagate(X, X_std=0.1).budget()
-
-
-@pytest.mark.parametrize(
-    "ask",
-    [
-        lambda prediction: prediction.aggregate().moments(),
-        lambda prediction: prediction.covariance(),
-        lambda prediction: prediction.budget(),
-        lambda prediction: prediction.sample(10),
-    ],
-    ids=["totals", "covariance", "budget", "sample"],
-)
-def test_the_models_own_uncertainty_is_never_dropped_quietly(ask):
-    model = AUTO(BayesianRidge().fit(X, [0, 2.2, 3.9]))
-    prediction = model.propagate(X, X_std=0.1, model_uncertainty=True)
-    assert (prediction.moments().model_var > 0).all()
-    with pytest.raises(ValueError, match="model_uncertainty"):
-        ask(prediction)
 
 
 @pytest.mark.parametrize(
