@@ -76,7 +76,7 @@ class TreeOutcome(Outcome):
     def _require_only_trees(self) -> None:
         """Go on only if all that the errors do, they do through trees."""
         job = self.job
-        if job.model.with_variance or job.survey.rows_interact:
+        if job.model.has_uncertain_curve or job.survey.rows_interact:
             raise NotApplicable
         try:
             form = job.survey.exact().form

@@ -19,6 +19,7 @@ from .._forms.trees import TreeTerm, boxes_in_batches
 from .._forms.trees.points import MAX_AXES, PIECE, BoxFunction
 from .._job import Job
 from .._marginals import NORMAL
+from .._readers import OwnError
 from .._statistics import (
     Approximation,
     Between,
@@ -50,6 +51,7 @@ class Question:
     entropy: int
     rtol: float
     rounding: Array  # (k,), how far predict may be from the exact sum of its trees
+    own_error: OwnError | None  # which has no curve, as trees have none
 
     @staticmethod
     def can_be(statistic: Statistic, job: Job) -> bool:
@@ -69,7 +71,15 @@ class Question:
             dof = np.full((len(job.inputs), form.width), np.inf)
         assert form.rounding is not None
         rounding = form.rounding.max(axis=0)
-        return cls(statistic, dof, job.inputs.numbers, job.seed.entropy, rtol, rounding)
+        return cls(
+            statistic,
+            dof,
+            job.inputs.numbers,
+            job.seed.entropy,
+            rtol,
+            rounding,
+            job.model.own_error,
+        )
 
     @property
     def is_of_rare_events(self) -> bool:
@@ -92,7 +102,7 @@ def with_digits_of_predict(
     was off by that rounding would leave the whole atom out of the interval.
     """
     value = estimate.value.copy()
-    if estimate.at is None or not len(value):
+    if estimate.at is None or not len(value) or question.own_error is not None:
         return value
     around = job.only(estimate.entries).around
     axes = around.inputs.uncertainty.axes
@@ -112,8 +122,9 @@ def row_statistics(question: Question, rows: BoundRows) -> BoxEstimate:
     """Leave out the rows for which the very digits of ``predict`` matter."""
     axes = rows.uncertainty.axes
     places = question.numbers.searchsorted(rows.inputs.numbers)
-    has_dof = np.isfinite(question.dof).any()
-    marginals = axes.marginals + (NORMAL,) * bool(has_dof)  # for the widening
+    # The first spare axis is for the model's own error, and the last for the widening.
+    n_spare = (question.own_error is not None) + int(np.isfinite(question.dof).any())
+    marginals = axes.marginals + (NORMAL,) * n_spare
     design = design_for(marginals, question.entropy, question.is_of_rare_events)
     points = SortedDesign(design, len(axes.marginals))
 
@@ -156,7 +167,7 @@ def _no_rows(question: Question, n_axes: int) -> BoxEstimate:
 class _Sample:
     f: Array  # (k, n), changes from the row's centre
     weights: Array  # (n,), which add up to 1
-    spare: Array  # (n,)
+    spare: Array  # (spare axes, n)
     unseen: float  # bounds the probability of what lies beyond the points
 
     @cached_property
@@ -187,16 +198,23 @@ class _Row:
             sample = _Sample(
                 np.concatenate(values, axis=1),
                 weights / weights.sum(),
-                np.concatenate([piece.spare for piece in pieces]),
+                np.concatenate([piece.spare for piece in pieces], axis=1),
                 points.design.unseen(size)[-1] + self.misrouted,
             )
-            estimate = self._judged(sample)
+            estimate = self._judged(self._with_own_error(sample))
             if estimate is None:
                 return None
             if estimate.shortfall[0] <= 1 or 2 * size > most:
                 return self._located(estimate, sample, pieces)
             is_far = estimate.shortfall[0] > _FAR_SHORT and 4 * size <= most
             size *= 4 if is_far else 2
+
+    def _with_own_error(self, sample: _Sample) -> _Sample:
+        own_error = self.question.own_error
+        if own_error is None:
+            return sample
+        variances = own_error.of_effects((self.centre + sample.f.T) ** 2).T
+        return replace(sample, f=sample.f + np.sqrt(variances) * sample.spare[0])
 
     def _located(
         self, estimate: BoxEstimate, sample: _Sample, pieces: list[Piece]
@@ -293,7 +311,7 @@ class _Row:
             medians[output] = median.value
             worst = max(worst, median.shortfall)
         widening = Widening(self.dof[None], medians[None])
-        return replace(sample, f=widening(sample.f[None], sample.spare)[0]), worst
+        return replace(sample, f=widening(sample.f[None], sample.spare[-1])[0]), worst
 
     @cached_property
     def _student_over_normal(self) -> Array:

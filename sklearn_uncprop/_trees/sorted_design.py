@@ -16,7 +16,7 @@ class Piece:
     points: SortedPoints
     weights: Array
     z: Array  # (n, r), in the design's order and precision
-    spare: Array  # the normal values of the last axis
+    spare: Array  # (spare axes, n), the normal values of those after the first r
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class SortedDesign:
     """A design, in sorted pieces. It keeps them for other rows, while it has room."""
 
     design: Design
-    n_axes: int  # without any spare one
+    n_axes: int  # without any spare ones
 
     def between(self, start: int, stop: int) -> Iterator[Piece]:
         """Both ends are 0 or powers of 2."""
@@ -43,6 +43,6 @@ class SortedDesign:
         for first in range(0, stop - start, PIECE):
             own = slice(first, first + PIECE)
             own_z = z[own, : self.n_axes]
-            spare = g[own, -1].copy()
+            spare = g[own, self.n_axes :].T.copy()
             pieces.append(Piece(SortedPoints.of(own_z), weights[own], own_z, spare))
         return pieces

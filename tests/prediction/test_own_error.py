@@ -20,6 +20,7 @@ from sklearn.linear_model import ARDRegression, BayesianRidge, LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 from sklearn.svm import SVR
+from sklearn.tree import DecisionTreeRegressor
 
 from sklearn_uncprop import (
     Decay,
@@ -194,6 +195,21 @@ def test_budgets_have_two_more_lines(name, by):
         )
         assert (budget.sobol_first.sum(axis=1) < 1.01).all()
         assert "model: scatter" in repr(budget)
+
+
+@pytest.mark.parametrize("relative", [False, True])
+def test_a_tree_with_its_own_error_is_a_mixture_of_normals(relative):
+    tree = DecisionTreeRegressor(max_depth=3, random_state=0)
+    x = np.random.default_rng(0).normal(size=(2000, 1))
+    y = 5 + x[:, 0] + 0.2 * np.random.default_rng(1).normal(size=2000)
+    validated = ValidatedRegressor(tree, relative=relative).fit(x, y)
+    rows = AUTO(validated).propagate([[0.3]], X_std=0.6, model_uncertainty=True)
+    points = stats.norm(0.3, 0.6).ppf((np.arange(10**5) + 0.5) / 10**5)
+    mixture = stats.norm(*validated.predict(points[:, None], return_std=True))
+    levels = [mixture.cdf(limit).mean() for limit in rows.interval(0.9)]
+    np.testing.assert_allclose(levels, [0.05, 0.95], atol=0.0015)
+    below = rows.probability(upper=5).value
+    np.testing.assert_allclose(below, mixture.cdf(5).mean(), atol=0.005)
 
 
 def test_a_budget_without_effects_and_of_the_fit_alone():
