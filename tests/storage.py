@@ -5,12 +5,15 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from sklearn.linear_model import LinearRegression
 
 from sklearn_uncprop import (
+    Decay,
     Effect,
     MonteCarloPropagator,
     RBFExpansion,
     UncertaintyPropagator,
+    ValidatedRegressor,
 )
 
 X = np.array([[0.25, 0.5], [1.0, -0.5]])
@@ -59,6 +62,37 @@ def format_2():
     }
 
 
+def format_3():
+    """A line's closed form needs scikit-learn's class, whose pickle is plain."""
+    model = format_1()["exact"].estimator
+    rng = np.random.default_rng(0)
+    train = rng.normal(size=(20, 2))
+    y = model.predict(train) + 0.3 * rng.normal(size=20)
+    decay = Decay(np.array(["2024-01-01T00", "2024-01-01T03"], "datetime64[h]"), "6h")
+    drift = Effect("drift", std=X_STD, shared=decay)
+    held_out = ValidatedRegressor(model, relative=True).fit(train, y, X_std=0.02)
+    line = ValidatedRegressor(LinearRegression()).fit(train, y, y_std=0.1)
+    rows = UncertaintyPropagator(line).propagate(
+        X, effects=[drift], limits={0: (-10, None)}, model_uncertainty=True
+    )
+    skewed = UncertaintyPropagator(line).propagate(
+        X, effects=[Effect("fit", minus=0.1, plus=X_STD)]
+    )
+    exact_inputs = UncertaintyPropagator(line).propagate(
+        X, X_std=0, model_uncertainty="fit"
+    )
+    return {
+        "drift": drift,
+        "held_out": held_out,
+        "line": line,
+        "rows": rows,
+        "total": rows.aggregate(weights=[1, 3]),
+        "skewed": skewed,
+        "probability": exact_inputs.probability(upper=2.5),
+        "budget": rows.budget(by="effect"),
+    }
+
+
 class Opaque:
     """It is only used to make results, and is never stored."""
 
@@ -69,7 +103,7 @@ class Opaque:
         return np.tanh(self.predict(X))[:, None] * [-0.5, 0.5] + 0.5
 
 
-FORMATS = {"format_1": format_1, "format_2": format_2}
+FORMATS = {"format_1": format_1, "format_2": format_2, "format_3": format_3}
 
 if __name__ == "__main__":
     with open(sys.argv[1], "xb") as file:

@@ -92,6 +92,14 @@ ATTRIBUTES = {
     "to_frame var effect_names groups "
     "method mean_error var_error n_samples sobol_error",
 }
+#: What shows that an object is whole, for those that are no propagator and no result.
+NUMBERS_FROM = {
+    sklearn_uncprop.Prediction: lambda x: [*x.covariance().ravel(), *x.moments().mean],
+    sklearn_uncprop.ValidatedRegressor: lambda x: x.predict(X, return_std=True),
+    sklearn_uncprop.Effect: lambda x: FORMATS["format_1"]()["exact"].predict_covariance(
+        X, effects=[x]
+    ),
+}
 STORED = sorted((Path(__file__).parent / "stored").glob("*.pickle"))
 
 
@@ -124,6 +132,13 @@ def test_signatures(path):
 @pytest.mark.parametrize("name", ATTRIBUTES)
 def test_the_attributes_of_results(name):
     assert public(FORMATS["format_1"]()[name]) == set(ATTRIBUTES[name].split())
+
+
+def test_the_attributes_of_probabilities_and_validated_regressors():
+    objects = FORMATS["format_3"]()
+    expected = {"value", "error", "method", "n_samples", "lower", "upper", "to_frame"}
+    assert public(objects["probability"]) == expected
+    assert {"estimator_", "residuals_", "scatter_", "dof_"} < public(objects["line"])
 
 
 def through_pickle(value):
@@ -160,6 +175,7 @@ def test_round_trip(round_trip):
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
 def test_stored_objects_open_whole(path):
     stored, fresh = pickle.loads(path.read_bytes()), FORMATS[path.stem]()
     assert set(stored) == set(fresh)
@@ -170,6 +186,10 @@ def test_stored_objects_open_whole(path):
         if name == "effects":
             found = stored["auto"].predict_aggregate(X, effects=value, by=["y", "x"])
             np.testing.assert_allclose(found.var, stored["totals"].var, rtol=0.02)
+            continue
+        if type(value) in NUMBERS_FROM:
+            numbers = NUMBERS_FROM[type(value)]
+            np.testing.assert_allclose(numbers(value), numbers(fresh[name]), rtol=1e-8)
             continue
         if not is_dataclass(value):
             assert clone(value).get_params().keys() == fresh[name].get_params().keys()
@@ -190,6 +210,22 @@ def test_stored_objects_open_whole(path):
                 np.testing.assert_array_equal(old, new)
             else:
                 np.testing.assert_allclose(old, new, rtol=1e-8, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+@pytest.mark.parametrize("name", FORMATS)
+def test_only_public_classes_are_stored(name):
+    classes = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            classes.add((module.partition(".")[0], name))
+            return super().find_class(module, name)
+
+    Recorder(io.BytesIO(pickle.dumps(FORMATS[name]()))).load()
+    ours = {name for package, name in classes if package == "sklearn_uncprop"}
+    assert ours
+    assert ours <= set(sklearn_uncprop.__all__)
 
 
 def test_every_format_has_its_file():
