@@ -26,12 +26,14 @@ def interval_of(
         statistic = ShortestLimits(coverage) if shortest else Limits(coverage)
         limits = inquiry.statistic(statistic, effective.dof if effective else None)
         method = _method(limits, effective)
-        if shortest and limits.is_sampled:
+        has_errors = _has_errors(request, limits)
+        if shortest and has_errors:
             method += ", shortest"
     else:
         moments = estimate_moments(request)
         effective = effective_dof(request.job)
         limits = _assumed(moments, coverage, assume, effective)
+        has_errors = limits.is_sampled or bool(limits.error.any())
         if assume == "chebyshev":
             method = assume
         elif inquiry.is_normal() and not moments.is_sampled:
@@ -40,7 +42,6 @@ def interval_of(
             method = "student t" if effective else assume
 
     shaped = request.shaped
-    has_errors = limits.is_sampled or limits.error.any()
     return Interval(
         lower=shaped(limits.value[:, :, 0]),
         upper=shaped(limits.value[:, :, 1]),
@@ -69,7 +70,7 @@ def probability_of(request: Request, lower: Any, upper: Any) -> Probability:
         value=request.shaped(estimate.value[:, :, 0]),
         error=request.shaped(estimate.error[:, :, 0]),
         method=_method(estimate, effective),
-        n_samples=estimate.calls if estimate.is_sampled else None,
+        n_samples=estimate.calls if _has_errors(request, estimate) else None,
         lower=limits.lower,
         upper=limits.upper,
         _index=request.index,
@@ -90,6 +91,11 @@ def _check_interval(coverage: Any, assume: str | None, shortest: bool) -> None:
             "Chebyshev's bound knows no distribution, and so no shortest interval. "
             "Leave out assume or shortest."
         )
+
+
+def _has_errors(request: Request, estimate: ValueEstimate) -> bool:
+    """A law that is not normal may need sampling, so programs expect to find them."""
+    return estimate.is_sampled or not request.inquiry.is_normal()
 
 
 def _method(estimate: ValueEstimate, effective: EffectiveDof | None) -> str:

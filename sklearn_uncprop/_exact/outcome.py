@@ -24,6 +24,7 @@ from .._inputs import Lines
 from .._outcome import Outcome
 from .._statistics import Statistic
 from .._typing import Array
+from .affine_law import affine_statistic, why_no_affine_law
 from .bound_rows import answer_rows
 from .own_error import exact_own_error
 from .precision import precision_faults
@@ -71,11 +72,11 @@ class ExactOutcome(Outcome):
 
     def statistic(self, statistic: Statistic, dof: Array | None) -> ValueEstimate:
         if obstacle := self._why_not_normal():
-            raise UnsupportedModelError(
-                f"Two moments do not fix this prediction's distribution, because "
-                f"{obstacle}. {statistic.assumption_advice}"
-                'With method="auto", or MonteCarloPropagator, no assumption is needed.'
-            )
+            if self._form.terms or self.job.model.with_variance:
+                raise _no_law(obstacle, statistic)
+            if dof is not None and np.isfinite(dof).any():
+                raise _no_law(f"{obstacle}, and dof is given", statistic)
+            return self._affine_statistic(statistic)
         moments = self.moments()
         entries = moments.entries
         dof = np.full(moments.mean.shape, np.inf) if dof is None else dof[entries]
@@ -125,6 +126,24 @@ class ExactOutcome(Outcome):
         self.faults += precision_faults(numbered, self._level, self.job.n_asked)
         return replace(estimate, model_shortfall=None)
 
+    def _affine_statistic(self, statistic: Statistic) -> ValueEstimate:
+        slope = dense(self._form.slope)
+        if obstacle := why_no_affine_law(slope, self.job.uncertainty):
+            raise _no_law(obstacle, statistic)
+        moments = self.moments()
+        job = self.job.only(moments.entries)
+        estimate = affine_statistic(
+            statistic[moments.entries], moments, slope, job.uncertainty, job.target
+        )
+        left = np.delete(job.entries, estimate.entries)
+        if left.size and not (self.may_pass_on and estimate.entries.size):
+            obstacle = (
+                "an input is not normal, and the series for it does not reach full "
+                f"accuracy in row {left[0]}"
+            )
+            raise _no_law(obstacle, statistic)
+        return estimate.among(moments.entries)
+
     def _affine_shares(self, lines: Lines) -> ShareEstimate:
         moments = self.moments()
         job = self.job.only(moments.entries)
@@ -170,3 +189,11 @@ class ExactOutcome(Outcome):
         if own_error is not None and not own_error.is_constant:
             return "the model's own variance changes with the inputs"
         return None
+
+
+def _no_law(obstacle: str, statistic: Statistic) -> UnsupportedModelError:
+    return UnsupportedModelError(
+        f"Two moments do not fix this prediction's distribution, because "
+        f"{obstacle}. {statistic.assumption_advice}"
+        'With method="auto", or MonteCarloPropagator, no assumption is needed.'
+    )

@@ -18,6 +18,19 @@ class _Named(Marginal):
     def __reduce__(self) -> tuple[Callable[[str], Marginal], tuple[str]]:
         return as_marginal, (self.name,)
 
+    def characteristic(self, t: Array) -> Array:
+        if self.name == "normal":
+            return np.exp(-(t**2) / 2)
+        if self.name == "arcsine":
+            return special.j0(self.reach * t)
+        if self.name == "uniform":
+            return _sinc(self.reach * t)
+        return _sinc(self.reach / 2 * t) ** 2  # a triangle is the sum of two uniforms
+
+
+def _sinc(x: Array) -> Array:
+    return np.divide(np.sin(x), x, out=np.ones(x.shape), where=x != 0)
+
 
 class _Normal(_Named):
     # scipy.special directly: scipy.stats spends longer on checks than on these.
@@ -29,6 +42,9 @@ class _Normal(_Named):
 
     def ppf(self, probability: Array) -> Array:
         return special.ndtri(probability)
+
+    def extent(self, tail: float) -> Array:
+        return special.ndtri(tail) * np.array([1, -1])
 
 
 NORMAL = _Normal("normal", stats.norm(), np.sqrt)

@@ -5,10 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from .._errors import unsupported
 from .._typing import Array
+from .characteristic import Characteristic
 from .panels import find_edges, panel_rule
 
 MAX_ORDER = 48
@@ -68,6 +69,45 @@ class Marginal:
 
     def ppf(self, probability: Array) -> Array:
         return self._standardise(self._ask(self.law.ppf, probability))
+
+    def pdf(self, z: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self.std * self.law.pdf(self.mean + self.std * z)
+
+    def characteristic(self, t: Array) -> Array:
+        """Return E exp(itz); NaN where t is too large for that to be known."""
+        return self._characteristic(t)
+
+    @cached_property
+    def _characteristic(self) -> Characteristic:
+        weights = panel_rule(self.law, self._edges, self.std)[1]
+        return Characteristic(self._standardise(self._edges), weights)
+
+    def extent(self, tail: float) -> Array:
+        """Return two ends, beyond each of which lies at most this probability."""
+        if np.isfinite(self.reach):
+            return np.array([self.lower, self.upper])
+        z, weights = self._rule
+        first = weights.cumsum().searchsorted(tail)
+        last = len(z) - 1 - weights[::-1].cumsum().searchsorted(tail)
+        return np.array(
+            [
+                self.lower if np.isfinite(self.lower) else z[max(first - 1, 0)],
+                self.upper if np.isfinite(self.upper) else z[min(last + 1, len(z) - 1)],
+            ]
+        )
+
+    @cached_property
+    def _rule(self) -> tuple[Array, Array]:
+        return self.composite_rule()
+
+    @cached_property
+    def is_bell_shaped(self) -> bool:
+        """Tell whether the density is symmetric, and never rises away from 0."""
+        z = self.ppf(special.ndtr(np.linspace(0, 5, 501)))
+        density = self.pdf(z)
+        is_symmetric = np.allclose(self.pdf(-z), density, rtol=1e-9, atol=1e-12)
+        return is_symmetric and bool((density[1:] <= density[:-1] * (1 + 1e-12)).all())
 
     @cached_property
     def _edges(self) -> Array:

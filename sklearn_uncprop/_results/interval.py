@@ -20,14 +20,15 @@ class Interval:
         The probability that the interval holds; with "chebyshev", the least.
     method : str
         "exact"; "normal" or "chebyshev" if it rests on that choice; "student t" if it
-        rests on effective degrees of freedom; or from sampling, "monte carlo" or
-        "monte carlo, shortest".
+        rests on effective degrees of freedom; or from sampling, "monte carlo". The
+        shortest interval of a law that is not normal adds ", shortest".
     dof : ndarray or None
         If an effect has degrees of freedom, the effective number (JCGM 100:2008, G.4).
     model_uncertainty : bool
         Whether it includes the model's own predictive variance.
     lower_error, upper_error : ndarray or None
-        From sampling, the standard errors of the limits.
+        From sampling, the standard errors of the limits. They are 0 for exact limits,
+        and None if those are of a normal law.
     n_samples : ndarray of shape (n_rows,) or None
         From sampling, each row's calls of the model.
 

@@ -8,11 +8,15 @@ from scipy import special
 
 from .._typing import Array
 from .batches import N_BATCHES, Approximation, Quantiles
+from .law import ExactLaw, Law
 from .smoothing import smoothed_difference
 from .statistic import Statistic, Unseen, finite_dof
 
 #: The candidates for a shortest interval give its lower tail the share Φ(s) of both.
 _CANDIDATES = np.linspace(-4, 4, 33)
+#: For an exact one they reach as far as rounding allows, and the best is refined.
+_EXACT_CANDIDATES = np.r_[-7, -6, -5, _CANDIDATES, 5, 6, 7]
+_BISECTIONS = 34
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,12 @@ class Limits(Statistic):
 
     def restored(self, value: Array, centre: Array) -> Array:
         return value + centre[:, :, None]
+
+    def unstandardised(self, value: Array, mean: Array, std: Array) -> Array:
+        return mean[:, None] + std[:, None] * value
+
+    def of_law(self, law: Law) -> Approximation:
+        return law.quantiles(np.tile(self._levels, (law.size, 1)))
 
     def of_student(self, centre: Array, scale: Array, dof: Array) -> Array:
         below, above = self._tails
@@ -116,6 +126,36 @@ class ShortestLimits(Limits):
 
     def exactly(self, centre: Array, scale: Array, dof: Array) -> Array:
         return Limits(self.coverage).exactly(centre, scale, dof)
+
+    def of_exact_law(self, law: ExactLaw) -> Approximation:
+        """Find where the density is equal at both limits, near the best candidate."""
+        if law.is_bell_shaped:
+            return Limits(self.coverage).of_law(law)
+
+        def limits_at(s: Array) -> Approximation:
+            both = 1 - self.coverage
+            levels = np.hstack([both * special.ndtr(s), 1 - both * special.ndtr(-s)])
+            return law.quantiles(levels.clip(1e-16, 1 - 1e-16))
+
+        rivals = limits_at(np.tile(_EXACT_CANDIDATES, (law.size, 1)))
+        lower, upper = np.hsplit(rivals.value, 2)
+        lengths = upper - lower
+        doubts = np.add(*np.hsplit(rivals.error, 2))
+        # Of mirror images, rounding must not choose: the lower one is taken.
+        assured = lengths + doubts
+        best = np.argmax(assured <= assured.min(axis=1, keepdims=True) + 1e-9, axis=1)
+        near = (best[:, None] + [-1, 1]).clip(0, len(_EXACT_CANDIDATES) - 1)
+        left, right = np.hsplit(_EXACT_CANDIDATES[near], 2)
+        for _ in range(_BISECTIONS):
+            middle = (left + right) / 2
+            limits = limits_at(middle)
+            at_lower, at_upper = np.hsplit(law.density(limits.value), 2)
+            is_shorter_above = at_lower < at_upper
+            left = np.where(is_shorter_above, middle, left)
+            right = np.where(is_shorter_above, right, middle)
+        # A rival that is shorter, be it only by a poor series, leaves the choice open.
+        excess = np.diff(limits.value) - lengths.min(axis=1, keepdims=True)
+        return Approximation(limits.value, np.maximum(limits.error, excess))
 
     def _first_rank(self, ordered: Array, span: int) -> Array:
         count = ordered.shape[2]

@@ -7,6 +7,7 @@ from scipy import special
 
 from .._typing import Array, Rows
 from .batches import Approximation, batch_mean
+from .law import Law
 from .statistic import Statistic, Unseen, finite_dof
 
 _ALWAYS_ENOUGH = 1e-5
@@ -34,6 +35,22 @@ class Between(Statistic):
 
     def restored(self, value: Array, centre: Array) -> Array:
         return value.clip(0, 1)
+
+    def standardised(
+        self, at: tuple[Array, Array], mean: Array, std: Array
+    ) -> "Between":
+        with np.errstate(over="ignore"):
+            lower, upper = ((x[at] - mean) / std for x in (self.lower, self.upper))
+        return Between(lower[:, None], upper[:, None])
+
+    def unstandardised(self, value: Array, mean: Array, std: Array) -> Array:
+        return value.clip(0, 1)
+
+    def arguments(self, size: int) -> Array:
+        return np.hstack([self.lower, self.upper])
+
+    def of_law(self, law: Law) -> Approximation:
+        return law.between(self.lower, self.upper)
 
     def of_student(self, centre: Array, scale: Array, dof: Array) -> Array:
         divisor = np.where(scale > 0, scale, 1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._typing import Array, Rows
 from .batches import Approximation
+from .law import ExactLaw, Law
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,28 @@ class Statistic(ABC):
     @abstractmethod
     def restored(self, value: Array, centre: Array) -> Array:
         """Undo ``about`` in a result, (N, k, q)."""
+
+    def standardised(
+        self, at: tuple[Array, Array], mean: Array, std: Array
+    ) -> "Statistic":
+        """Pick M entries and outputs, as M entries of one output, (y − mean) / std."""
+        return self
+
+    @abstractmethod
+    def unstandardised(self, value: Array, mean: Array, std: Array) -> Array:
+        """Undo the change of units in a result, (M, q)."""
+
+    def arguments(self, size: int) -> Array:
+        """Return the numbers by which its entries' questions differ, (size, any)."""
+        return np.empty((size, 0))
+
+    @abstractmethod
+    def of_law(self, law: Law) -> Approximation:
+        """Return the summaries, (M, q), of a statistic that has one output."""
+
+    def of_exact_law(self, law: ExactLaw) -> Approximation:
+        """Return that statistic itself."""
+        return self.of_law(law)
 
     @abstractmethod
     def of_student(self, centre: Array, scale: Array, dof: Array) -> Array:
