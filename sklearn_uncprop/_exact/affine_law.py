@@ -56,7 +56,7 @@ def affine_statistic(
         at = entries[places], outputs
         own = {shape: s[places, :, outputs] for shape, s in scales.items()}
         sums = Sums.standardised(std[at], own)
-        standard = _answers(statistic.standardised(at, mean[at], std[at]), sums)
+        standard = _answers(statistic.picked(at).standardised(mean[at], std[at]), sums)
         value[at] = statistic.unstandardised(standard, mean[at], std[at])
     is_known = ~np.isnan(value).any(axis=(1, 2))
     return exact_values(np.flatnonzero(is_known), value[is_known])

@@ -13,6 +13,8 @@ from .characteristic import Characteristic
 from .panels import find_edges, panel_rule
 
 MAX_ORDER = 48
+_NORMAL_REACH = 8
+_STEPS = 256  # in a unit of g
 
 
 class Marginal:
@@ -69,6 +71,19 @@ class Marginal:
 
     def ppf(self, probability: Array) -> Array:
         return self._standardise(self._ask(self.law.ppf, probability))
+
+    def roughly_from_normal(self, g: Array) -> Array:
+        """Return F⁻¹(Φ(g)) from a table, to about 1e-6. ``ppf`` may be slow."""
+        table, rises = self._by_normal
+        place = (g.clip(-_NORMAL_REACH, _NORMAL_REACH) + _NORMAL_REACH) * _STEPS
+        cell = place.astype(np.intp)
+        return table[cell] + (place - cell) * rises[cell]
+
+    @cached_property
+    def _by_normal(self) -> tuple[Array, Array]:
+        g = np.linspace(-_NORMAL_REACH, _NORMAL_REACH, 2 * _NORMAL_REACH * _STEPS + 1)
+        table = self.ppf(special.ndtr(g))
+        return table, np.diff(table, append=table[-1])
 
     def pdf(self, z: Array) -> Array:
         with np.errstate(all="ignore"):

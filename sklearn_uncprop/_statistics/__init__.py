@@ -8,6 +8,7 @@ for rows and totals alike.
 from .batches import N_BATCHES, Approximation, batch_mean
 from .law import ExactLaw, Law, inverted
 from .limits import Limits, ShortestLimits
+from .lines import AlongLines, Lines
 from .probability import Between
 from .statistic import Statistic, Unseen, finite_dof
 from .sums import Sums, solved
@@ -15,11 +16,13 @@ from .widening import Widening
 
 __all__ = [
     "N_BATCHES",
+    "AlongLines",
     "Approximation",
     "Between",
     "ExactLaw",
     "Law",
     "Limits",
+    "Lines",
     "ShortestLimits",
     "Statistic",
     "Sums",

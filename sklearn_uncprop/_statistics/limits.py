@@ -9,7 +9,6 @@ from scipy import special
 from .._typing import Array
 from .batches import N_BATCHES, Approximation, Quantiles
 from .law import ExactLaw, Law
-from .smoothing import smoothed_difference
 from .statistic import Statistic, Unseen, finite_dof
 
 #: The candidates for a shortest interval give its lower tail the share Φ(s) of both.
@@ -94,11 +93,6 @@ class Limits(Statistic):
         n_effective = np.minimum(1 + n_between, N_BATCHES)
         error = np.sqrt(difference.scatter / n_effective)
         return Approximation(difference.whole, error)
-
-    def of_smooth_points(
-        self, f: Array, control: Array, weights: Array
-    ) -> Approximation:
-        return smoothed_difference(f, control, weights, self._levels)
 
     def unit(self, value: Array, std: Array) -> Array:
         return std[:, :, None]

@@ -36,11 +36,12 @@ class Between(Statistic):
     def restored(self, value: Array, centre: Array) -> Array:
         return value.clip(0, 1)
 
-    def standardised(
-        self, at: tuple[Array, Array], mean: Array, std: Array
-    ) -> "Between":
+    def picked(self, at: tuple[Array, Array]) -> "Between":
+        return Between(self.lower[at][:, None], self.upper[at][:, None])
+
+    def standardised(self, mean: Array, std: Array) -> "Between":
         with np.errstate(over="ignore"):
-            lower, upper = ((x[at] - mean) / std for x in (self.lower, self.upper))
+            lower, upper = ((x[:, 0] - mean) / std for x in (self.lower, self.upper))
         return Between(lower[:, None], upper[:, None])
 
     def unstandardised(self, value: Array, mean: Array, std: Array) -> Array:

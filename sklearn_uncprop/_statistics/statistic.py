@@ -51,10 +51,12 @@ class Statistic(ABC):
     def restored(self, value: Array, centre: Array) -> Array:
         """Undo ``about`` in a result, (N, k, q)."""
 
-    def standardised(
-        self, at: tuple[Array, Array], mean: Array, std: Array
-    ) -> "Statistic":
-        """Pick M entries and outputs, as M entries of one output, (y − mean) / std."""
+    def picked(self, at: tuple[Array, Array]) -> "Statistic":
+        """Turn M pairs of an entry and an output into M entries of one output."""
+        return self
+
+    def standardised(self, mean: Array, std: Array) -> "Statistic":
+        """Return the statistic of (y − mean) / std, for such entries, (M,)."""
         return self
 
     @abstractmethod
@@ -90,12 +92,6 @@ class Statistic(ABC):
         self, f: Array, control: Array | None, weights: Array
     ) -> Approximation:
         """Return the summaries of f, (N, k, n), less those of any control variate."""
-
-    def of_smooth_points(
-        self, f: Array, control: Array, weights: Array
-    ) -> Approximation:
-        """Do the same, knowing that neither has atoms."""
-        return self.of_points(f, control, weights)
 
     def finished(self, summaries: Approximation) -> Approximation:
         return summaries

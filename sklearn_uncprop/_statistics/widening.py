@@ -5,6 +5,7 @@ prediction that gives Student's t.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -40,11 +41,24 @@ class Widening:
             return values
         widened = values.copy()
         for entry, output in np.argwhere(self.is_needed):
-            dof = min(self.dof[entry, output], 1e12)
-            log_factor = np.interp(
-                g, _GRID, np.log(student_factor(np.array(dof), _GRID))
-            )
             median = self.median[entry, output]
             deviation = values[entry, output] - median
-            widened[entry, output] = median + deviation * np.exp(log_factor)
+            widened[entry, output] = median + deviation * _factor(
+                self.dof[entry, output], g
+            )
         return widened
+
+    def factors(self, g: Array) -> Array:
+        """Return those factors, (N, k, n)."""
+        return Widening(self.dof, np.zeros(self.dof.shape))(
+            np.ones((*self.dof.shape, len(g))), g
+        )
+
+
+def _factor(dof: float, g: Array) -> Array:
+    return np.exp(np.interp(g, _GRID, _log_factors(min(dof, 1e12))))
+
+
+@lru_cache(maxsize=1024)  # each stage of sampling asks again
+def _log_factors(dof: float) -> Array:
+    return np.log(student_factor(np.array(dof), _GRID))

@@ -23,6 +23,8 @@ class Response(ABC):
     moving: Array  # the entries that have any uncertainty
     calls = 1  # of the model, for one point
     max_points = 2**18
+    #: Whether an entry can be evaluated alone, and depends on nothing but the axes.
+    suits_lines = False
 
     @abstractmethod
     def __call__(self, entries: Array, z: Array, may_fail: Array | bool) -> Array:
@@ -37,6 +39,8 @@ class Response(ABC):
 
 
 class RowResponse(Response):
+    suits_lines = True
+
     def __init__(self, around: Neighbourhood, axes: AnyAxes, memory: Memory) -> None:
         self.marginals = axes.marginals
         self.width = around.width
@@ -81,6 +85,7 @@ class Derived(Response):
         self.moving = source.moving
         self.calls = source.calls
         self.max_points = source.max_points
+        self.suits_lines = source.suits_lines
 
     def outside_domain(self, entry: int) -> ValueError:
         return self.source.outside_domain(entry)

@@ -1,15 +1,12 @@
 """A statistic from a sample, with the fitted polynomial as a control variate.
 
-The polynomial p costs no calls of the model, so its statistic Q(p) can be found on far
-more points, the *free* ones. The sample supplies only the difference:
+The polynomial p costs no calls of the model, so its statistic Q(p) can be integrated
+accurately. The sample supplies only the difference:
 
     Q(f) ≈ Q(p) + Q_sample(f) − Q_sample(p).
 
-Q(p) has a control variate of its own. Each standardised error z is made from a standard
-normal g, as z = F⁻¹(Φ(g)). If p = c_0 + s·z + ..., then L = c_0 + s·g is close to p and
-exactly normal, so that Q(L) has a formula:
-
-    Q(p) ≈ Q(L) + Q_free(p) − Q_free(L).
+If p misses much, as at the kinks of a network, that difference needs many points. Then
+the model itself is integrated along lines, for which p supplies only the direction.
 
 Q stands for a statistic's *summaries*; see ``Statistic``. With degrees of freedom, the
 last axis is a spare one, whose g makes the factor of the ``Widening``.
@@ -35,13 +32,15 @@ from .._refinement import refine
 from .._statistics import Approximation, Limits, Statistic, Unseen, Widening
 from .._typing import Array
 from .doubling import Sampler
+from .integration import Effort, Integral, for_model, for_polynomial
 from .response import WithModelNoise, WithSpareAxis
 from .sample import Sample
 
-_FEWEST_FREE = 2**11
-_MOST_FREE = 2**19
-_NUMBERS = 2**21
 _FOR_THE_SAMPLE = 0.8  # of the tolerance, at most; the rest is for Q(p)
+_FOR_THE_UNSEEN = 0.5  # of the tolerance, at most, before lines replace the sample
+_LINES_FROM = 512  # points
+_WORTH_LINES = 2**13  # points that the sample is expected to need
+_PROOF = 5  # standard errors
 _COARSEST_MEDIAN = 0.3  # standard deviations
 
 
@@ -83,10 +82,17 @@ def _sample(
     at_rest = of_changes.exactly(zeros, zeros, np.full(centre.shape, np.inf))
     estimates = [exact_values(np.arange(len(centre)), at_rest)]
 
+    on_lines = np.zeros(len(centre), dtype=int)  # calls; each entry has one chance
+
     def judge(sample: Sample) -> ValueEstimate:
         entries = sample.entries
         case = _Case(of_changes[entries], widening[entries], sample, sampler.rtol)
-        return case.best_estimate()
+        best = case.best_estimate()
+        by_lines = case.on_lines((best.shortfall > 1) & (on_lines[entries] == 0))
+        if by_lines is not None:
+            on_lines[by_lines.entries] = by_lines.calls
+            best = best_of([best, merged([best, by_lines])])
+        return replace(best, calls=sample.calls + on_lines[entries])
 
     if response.moving.size:
         estimates.append(sampler.until_accurate(judge, response.moving))
@@ -111,25 +117,41 @@ class _Case:
     def best_estimate(self) -> ValueEstimate:
         """Take Q_sample(f), or the controlled estimate where that is better."""
         sample = self.sample
-        f = self._widened(sample.values)
-        of_f = self.statistic.of_points(f, None, sample.weights)
-        plain = self.verdict(of_f)
+        plain = self.verdict(self._of_f)
         if sample.polynomial is None:
             return plain
-
-        p = self._widened(sample.values - sample.polynomial.residuals)
-        difference = self.statistic.of_points(f, p, sample.weights)
-        # Free points cannot reduce the error of the difference. They are spent only on
-        # the entries that would be accurate enough if Q(p) had no error.
-        if_p_were_exact = self.verdict(Approximation(of_f.value, difference.error))
-        promising = np.flatnonzero(if_p_were_exact.shortfall <= _FOR_THE_SAMPLE)
+        promising = np.flatnonzero(self._if_p_were_exact <= _FOR_THE_SAMPLE)
         if not promising.size:
             return plain
-        controlled = refine(
-            _FreePoints.split(self, difference, promising, _FEWEST_FREE)
-        )
-        controlled_or_plain = merged([plain, controlled])  # has all entries
+        zeros = np.zeros(len(sample.entries), dtype=int)
+        first = _Integration(self, for_polynomial(sample), self._difference, False, zeros)
+        controlled_or_plain = merged([plain, refine(first.parts(promising))])
         return best_of([plain, controlled_or_plain])
+
+    def on_lines(self, is_open: Array) -> ValueEstimate | None:
+        """Integrate the model itself, for those marked entries that it suits.
+
+        Its calls are those of the lines alone.
+        """
+        sample = self.sample
+        if sample.polynomial is None or sample.size < _LINES_FROM:
+            return None
+        effort = for_model(sample, self._of_f.value.shape[2])
+        if effort is None:
+            return None
+        without_error = Approximation(self._of_f.value, np.zeros(self._of_f.error.shape))
+        has_atoms = (np.diff(np.sort(sample.values)) == 0).any(axis=(1, 2))
+        which = np.flatnonzero(
+            is_open
+            & (sample.size * self._if_p_were_exact**2 > _WORTH_LINES)
+            & (self.verdict(without_error).shortfall <= _FOR_THE_UNSEEN)
+            & ~has_atoms
+            & ~np.isnan(sample.scouted).any(axis=(1, 2))
+        )
+        if not which.size:
+            return None
+        zeros = np.zeros(len(sample.entries), dtype=int)
+        return refine(_Integration(self, effort, self._of_f, True, zeros).parts(which))
 
     def verdict(self, summaries: Approximation) -> ValueEstimate:
         """Finish the statistic, and compare its error with the tolerance."""
@@ -152,30 +174,24 @@ class _Case:
             error=error,
         )
 
-    def summaries_of_polynomial(self, n_points: int) -> Approximation:
-        """Return Q(p), from so many free points."""
-        design = self.sample.design
-        fit = self.sample.fullest
-        points = design.first(n_points)
-        normal_draws = points.g  # (n, r)
-        spare_draws = normal_draws[:, -1]
-        p = self.widening(fit(points.z), spare_draws)  # (N, k, n)
-        if any(marginal.is_discrete for marginal in design.marginals):
-            # Then p may have atoms, which no normal variable follows.
-            return self.statistic.of_points(p, None, points.weights)
+    @cached_property
+    def _of_f(self) -> Approximation:
+        f = self._widened(self.sample.values)
+        return self.statistic.of_points(f, None, self.sample.weights)
 
-        c0 = fit.c[:, :, 0]
-        is_linear = fit.basis.degrees == 1
-        slopes = fit.c[:, :, is_linear] @ fit.basis.orders[is_linear]  # s, (N, k, r)
-        if self.widening.is_needed.any():
-            slopes[:, :, -1] = 0  # L must be independent of the spare axis
-        # Widened about its own median, L becomes c_0 + ‖s‖ t, for Student's t.
-        about_c0 = replace(self.widening, median=c0)
-        L = about_c0(c0[:, :, None] + slopes @ normal_draws.T, spare_draws)
-        scale = np.linalg.norm(slopes, axis=2)
-        exact_of_L = self.statistic.of_student(c0, scale, self.widening.dof)
-        p_minus_L = self.statistic.of_smooth_points(p, L, points.weights)
-        return Approximation(exact_of_L + p_minus_L.value, p_minus_L.error)
+    @cached_property
+    def _difference(self) -> Approximation:
+        """Q_sample(f) − Q_sample(p)."""
+        sample = self.sample
+        f = self._widened(sample.values)
+        p = self._widened(sample.values - sample.fullest.residuals)
+        return self.statistic.of_points(f, p, sample.weights)
+
+    @cached_property
+    def _if_p_were_exact(self) -> Array:
+        """The shortfall that no effort for Q(p) can reduce, (N,)."""
+        summaries = Approximation(self._of_f.value, self._difference.error)
+        return self.verdict(summaries).shortfall
 
     @cached_property
     def _unseen(self) -> Unseen:
@@ -196,25 +212,59 @@ class _Case:
 
 
 @dataclass(frozen=True)
-class _FreePoints:
-    case: _Case
-    difference: Approximation  # Q_sample(f) − Q_sample(p)
-    size: int
+class _Integration:
+    """One attempt at the summaries of a case's entries, beyond their sample."""
 
-    @classmethod
-    def split(
-        cls, case: _Case, difference: Approximation, which: Array, size: int
-    ) -> Iterator["_FreePoints"]:
-        k = case.sample.response.width
-        for part in blocks(len(which), _NUMBERS / (size * k)):
-            yield cls(case[which[part]], difference[which[part]], size)
+    case: _Case
+    effort: Effort
+    #: From the sample: to be added for a polynomial, or compared with for the model.
+    sampled: Approximation
+    is_of_model: bool
+    n_points: Array  # (N,), that earlier attempts have taken
+
+    def parts(self, which: Array) -> Iterator["_Integration"]:
+        k = self.case.sample.response.width
+        for part in blocks(len(which), self.effort.functions_at_once / k):
+            own = which[part]
+            yield replace(
+                self,
+                case=self.case[own],
+                sampled=self.sampled[own],
+                n_points=self.n_points[own],
+            )
+
+    @cached_property
+    def _integral(self) -> Integral:
+        case = self.case
+        return self.effort.integral(case.statistic, case.widening, case.sample)
 
     def estimate(self) -> ValueEstimate:
-        of_p = self.case.summaries_of_polynomial(self.size)
-        return self.case.verdict(self.difference + of_p)
+        summaries = self._integral.summaries
+        if not self.is_of_model:
+            return self.case.verdict(summaries + self.sampled)
+        # It is at least as wrong as the sample proves it to be.
+        proven = np.abs(summaries.value - self.sampled.value)
+        proven -= _PROOF * self.sampled.error
+        has_failed = np.isinf(summaries.error)
+        error = np.where(has_failed, 0, np.maximum(summaries.error, proven))
+        estimate = self.case.verdict(Approximation(summaries.value, error))
+        n_points = self.n_points + self._integral.n_points
+        return replace(
+            estimate,
+            calls=n_points * self.case.sample.response.calls,
+            shortfall=np.where(has_failed.any(axis=(1, 2)), np.inf, estimate.shortfall),
+        )
 
-    def successors(self, estimate: ValueEstimate) -> Iterator["_FreePoints"]:
-        k = self.case.sample.response.width
-        if self.size < _MOST_FREE and self.size * k <= _NUMBERS:
-            short = np.flatnonzero(estimate.shortfall > 1)
-            yield from self.split(self.case, self.difference, short, 4 * self.size)
+    def successors(self, estimate: ValueEstimate) -> Iterator["_Integration"]:
+        integral = self._integral
+        by_effort: dict[Effort | None, list[int]] = {}
+        for entry in np.flatnonzero(estimate.shortfall > 1).tolist():
+            effort = self.effort.raised(
+                estimate.shortfall[entry], integral.coarseness[entry]
+            )
+            by_effort.setdefault(effort, []).append(entry)
+        n_points = self.n_points + integral.n_points
+        for effort, entries in by_effort.items():
+            if effort is not None:
+                attempt = replace(self, effort=effort, n_points=n_points)
+                yield from attempt.parts(np.array(entries))

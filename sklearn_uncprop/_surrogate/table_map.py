@@ -78,7 +78,8 @@ class TableMap:
         self._n_rows = n_rows
         self._sources: list[_Visible | _Hidden] = []
         is_hidden = self._add_visible(groups, max_visible)
-        if is_hidden.any():
+        self.has_hidden = bool(is_hidden.any())
+        if self.has_hidden:
             all_slopes = slopes()
             for group in np.unique(groups[is_hidden]):
                 hidden = np.flatnonzero(is_hidden & (groups == group))

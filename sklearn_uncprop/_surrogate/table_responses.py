@@ -81,6 +81,7 @@ class TotalResponse(TableResponse):
         super().__init__(around, axes, to_table, error)
         self._rows = np.flatnonzero(around.inputs.is_uncertain & (a != 0))
         self._target = Totals(np.zeros(len(a), dtype=np.intp), a, 1)
+        self.suits_lines = not to_table.has_hidden
         self.centre = (a @ around.centre)[None]
         self.resolution = (np.abs(a) @ around.resolution)[None]
         self.moving = np.arange(min(len(self._rows), 1))

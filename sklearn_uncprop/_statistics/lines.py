@@ -1,0 +1,226 @@
+"""The law of a continuous function f(g) of normal variables, by parallel lines.
+
+On the line g = b + t d, where b is perpendicular to the unit vector d, t is standard
+normal. So P(f ≤ y) on that line follows from the roots of f − y:
+
+    [f ≤ y at the start] + Σ_roots ± Φ(−t),    with + where f falls.
+
+If d is near the gradient, that hardly differs between lines, and few of them suffice.
+
+The search for a quantile needs no values of f: it uses parabolas v, each through three
+nodes of a line. Only the last roots are moved onto f, by a step of Newton's and one of
+the secant's. What f still lacks after the first of those counts as an error, so a
+function with jumps or noise is found out.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array, Rows
+from .batches import Approximation, batch_mean
+from .law import Law, inverted
+
+_TOLERANCE = 1e-2  # of the search's last step, in units of the spread
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Lines(ABC):
+    """n lines through each of M functions."""
+
+    weights: Array  # (M, n), which add up to 1
+
+    @abstractmethod
+    def on_grid(self, t: Array, shifts: Array) -> Array:
+        """Evaluate at t, (T,), plus each line's shift, (n,). Return (M, n, T)."""
+
+    @abstractmethod
+    def at(self, laws: Array, lines: Array, t: Array) -> Array:
+        """Evaluate single points. Their laws are in ascending order."""
+
+    def control(self, levels: Array) -> Array | None:
+        """Foretell how each line's probability differs from their mean, (M, q, n).
+
+        Those means are the levels, (M, q). Over all possible lines it must average 0.
+        """
+        return None
+
+
+@dataclass(frozen=True)
+class _Roots:
+    """Where the parabolas meet the values y, (M, q). Each array has one per root."""
+
+    law: Array  # among the M, ascending
+    question: Array  # among the M × q
+    line: Array
+    t: Array
+    slope: Array  # dv/dt, never 0
+
+    def jumps(self, t: Array) -> Array:
+        """Return what each adds to its line's probability, if it lies at t."""
+        return -np.sign(self.slope) * special.ndtr(-t)
+
+    @property
+    def densities(self) -> Array:
+        return np.exp(-(self.t**2) / 2) / np.abs(np.sqrt(2 * np.pi) * self.slope)
+
+
+@dataclass(frozen=True)
+class _Crossing:
+    by_line: Array  # (M, q, n), P(f ≤ y)
+    density: Array  # (M, q)
+    bias: Array  # (M, q), the likely error of the probability from inexact roots
+
+
+class AlongLines(Law):
+    def __init__(self, lines: Lines, reach: float, n_cells: int) -> None:
+        """Each line is cut into equal cells, for t within about ± reach."""
+        self.size, n = lines.weights.shape
+        #: The largest share that the cells' width had in any error of each law, (M,).
+        self.coarseness = np.zeros(self.size)
+        self._lines = lines
+        self._t = np.linspace(-reach, reach, 2 * n_cells + 1)
+        self._width = 2 * reach / n_cells
+        # With staggered nodes, a turn that one line misses is met by another.
+        self._shifts = (np.arange(n) * _GOLDEN % 1 - 0.5) * self._width
+        self._values = values = lines.on_grid(self._t, self._shifts)
+        # On each cell, v = first + b u + a u² for u from 0 to 1.
+        first, middle, last = values[..., :-1:2], values[..., 1::2], values[..., 2::2]
+        self._a = 2 * (first + last) - 4 * middle
+        overshoot = np.maximum(np.abs(self._a) - np.abs(last - first), 0) / 4
+        self._least = np.minimum(first, last) - overshoot
+        self._most = np.maximum(first, last) + overshoot
+
+    def below(self, y: Array) -> Approximation:
+        return self.between(np.full(y.shape, -np.inf), y)
+
+    def between(self, lower: Array, upper: Array) -> Approximation:
+        crossing = self._crossing(np.hstack([lower, upper]))
+        below = crossing.by_line
+        control = self._lines.control(self._mean(below).clip(0, 1))
+        start, stop = np.split(below if control is None else below - control, 2, axis=1)
+        bias = np.add(*np.hsplit(crossing.bias, 2))
+        return Approximation(self._mean(stop - start), self._error(stop - start, bias))
+
+    def quantiles(self, levels: Array) -> Approximation:
+        control = self._lines.control(levels)
+        targets = levels if control is None else levels + self._mean(control)
+        mean, spread = self._mean_and_spread
+        low, high = self._least.min(axis=(1, 2)), self._most.max(axis=(1, 2))
+        y = inverted(
+            self._cdf_and_density,
+            targets,
+            mean + spread * special.ndtri(levels),
+            (low[:, None], high[:, None]),
+            _TOLERANCE * spread * self._width**2,
+        )
+        crossing = self._crossing(y)
+        below = crossing.by_line if control is None else crossing.by_line - control
+        excess = self._mean(below) - levels
+        # One more step of Newton's removes the excess, or at least most of it.
+        error = self._error(below, crossing.bias + np.abs(excess) / 4)
+        has_root = crossing.density > 1e-100 / np.maximum(spread, 1e-200)
+        density = np.where(has_root, crossing.density, np.inf)
+        return Approximation(
+            y - excess / density, np.where(has_root, error / density, spread)
+        )
+
+    @cached_property
+    def _mean_and_spread(self) -> tuple[Array, Array]:
+        """Roughly, each (M, 1). A polynomial's wild tails must not count."""
+        is_near = np.abs(self._t) < 3
+        along = np.exp(-(self._t[is_near] ** 2) / 2)
+        values = self._values[:, :64, is_near]
+        weights = self._lines.weights[:, :64, None] * along
+        weights /= weights.sum(axis=(1, 2), keepdims=True)
+        mean = np.sum(weights * values, axis=(1, 2))[:, None]
+        gaps = np.sum(weights * np.abs(values - mean[:, :, None]), axis=(1, 2))
+        return mean, np.sqrt(np.pi / 2) * gaps[:, None]
+
+    def _mean(self, by_line: Array, which: Rows = slice(None)) -> Array:
+        """Average over the lines, (M, q, n) to (M, q)."""
+        return np.einsum("mqn,mn->mq", by_line, self._lines.weights[which])
+
+    def _error(self, by_line: Array, bias: Array) -> Array:
+        n = by_line.shape[2]
+        gaps = by_line - self._mean(by_line)[:, :, None]
+        gaps *= n * self._lines.weights[:, None]
+        error = np.hypot(batch_mean(gaps, np.full(n, 1 / n)).error, bias)
+        share = bias / np.where(error > 0, error, 1)
+        self.coarseness = np.maximum(self.coarseness, share.max(axis=1))
+        return error
+
+    def _cdf_and_density(self, which: Rows, y: Array) -> tuple[Array, Array]:
+        """Those of the parabolas."""
+        roots = self._roots(which, y)
+        weights = self._lines.weights[roots.law, roots.line]
+        F = self._mean(self._values[which, None, :, 0] <= y[:, :, None], which)
+        F += _sums(roots.question, weights * roots.jumps(roots.t), y.shape)
+        return F, _sums(roots.question, weights * roots.densities, y.shape)
+
+    def _crossing(self, y: Array) -> _Crossing:
+        roots = self._roots(slice(None), y)
+        level = y.ravel()[roots.question]
+        farthest = self._width / 2
+        gap = level - self._lines.at(roots.law, roots.line, roots.t)
+        step = (gap / roots.slope).clip(-farthest, farthest)
+        rest = level - self._lines.at(roots.law, roots.line, roots.t + step)
+        is_closer = np.abs(rest) < np.abs(gap) / 2
+        further = step * rest / np.where(is_closer, gap - rest, np.inf)
+        jumps = roots.jumps(roots.t + step + further)
+
+        n = self._lines.weights.shape[1]
+        by_line = _sums(roots.question * n + roots.line, jumps, (*y.shape, n))
+        by_line += self._values[:, None, :, 0] <= y[:, :, None]
+        weights = self._lines.weights[roots.law, roots.line]
+        densities = weights * roots.densities
+        # Where the steps converge, the secant has removed most of the rest.
+        doubt = np.abs(rest) * np.where(is_closer, 0.25, 1)
+        doubt = np.minimum(doubt, self._width * np.abs(roots.slope))
+        return _Crossing(
+            by_line,
+            density=_sums(roots.question, densities, y.shape),
+            bias=_sums(roots.question, densities * doubt, y.shape),
+        )
+
+    def _roots(self, which: Rows, y: Array) -> _Roots:
+        n, n_cells = self._a.shape[1:]
+        level = y[:, :, None, None]
+        is_near = self._least[which, None] <= level
+        is_near &= level <= self._most[which, None]
+        question, place = np.divmod(np.flatnonzero(is_near), n * n_cells)
+        line, cell = np.divmod(place, n_cells)
+        law = np.arange(self.size)[which][question // y.shape[1]]
+
+        node = (law * n + line) * len(self._t) + 2 * cell
+        start = self._values.ravel()[node] - y.ravel()[question]
+        end = self._values.ravel()[node + 2] - y.ravel()[question]
+        a = self._a.ravel()[law * (n * n_cells) + place]
+        b = end - start - a
+        discriminant = b**2 - 4 * a * start
+        # The signs at the ends decide, so a root on a node is counted just once.
+        starts_above, ends_above = start > 0, end > 0
+        turns = (a * b < 0) & (np.abs(b) < 2 * np.abs(a)) & (discriminant > 0)
+        returns = (starts_above == ends_above) & (starts_above == (a > 0)) & turns
+        falls = starts_above & ~ends_above | returns
+        rises = ends_above & ~starts_above | returns
+
+        both = np.flatnonzero(np.column_stack([falls, rises]))
+        kept, sign = both >> 1, 2.0 * (both & 1) - 1
+        a, b, start = a[kept], b[kept], start[kept]
+        slope = sign * np.sqrt(np.maximum(discriminant[kept], 1e-300))  # dv/du
+        is_direct = sign * b >= 0  # which form of the root has no cancellation
+        u = np.where(is_direct, -2 * start, slope - b)
+        u /= np.where(is_direct, b + slope, np.where(a != 0, 2 * a, 1))
+        line = line[kept]
+        t = self._t[0] + self._width * (cell[kept] + u.clip(0, 1)) + self._shifts[line]
+        return _Roots(law[kept], question[kept], line, t, slope / self._width)
+
+
+def _sums(labels: Array, values: Array, shape: tuple[int, ...]) -> Array:
+    sums = np.bincount(labels, values, math.prod(shape))
+    return sums.astype(float, copy=False).reshape(shape)

@@ -1,0 +1,160 @@
+"""Lines along the gradient, through a fitted polynomial or through the model itself.
+
+Each axis is z = F⁻¹(Φ(g)) for a normal g, and the lines are straight in g. They pass
+through the points of a design, whose weights then count only across the lines.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import special
+
+from .._forms.query import blocks
+from .._inputs import from_normal
+from .._statistics import Lines, Widening
+from .._typing import Array
+from .design import design_for
+from .sample import Sample
+
+_CACHED = 2**19  # values of the basis that are made at once
+_NUMBERS = 2**20
+
+
+class GradientLines(Lines):
+    """Those of M pairs of a sample's entry and an output."""
+
+    def __init__(
+        self, sample: Sample, at: tuple[Array, Array], widening: Widening, n: int
+    ) -> None:
+        """If ``widening`` is needed, the last axis makes its factor."""
+        #: The points at which each function's model was evaluated, (M,).
+        self.n_points = np.zeros(len(at[0]), dtype=int)
+        #: Marks those whose model is undefined somewhere, or flat as on an atom, (M,).
+        self.is_unfit = np.zeros(len(at[0]), dtype=bool)
+        self._sample = sample
+        self._at = at
+        self._basis = sample.fullest.basis
+        self._c = sample.fullest.c[at]  # (M, J)
+        self._widening = Widening(widening.dof[at][:, None], widening.median[at][:, None])
+        self._is_widened = self._widening.is_needed.any()
+
+        design = design_for(sample.design.marginals, sample.design.entropy, False)
+        g = design.first(n).g.T
+        self._d = d = self._directions()
+        self._b = g[:, None] - d.T[:, :, None] * (d @ g)  # (r, M, n)
+        squares = np.sum(self._b**2, axis=0)
+        squares -= squares.min(axis=1, keepdims=True)
+        weights = np.exp(-(1 - design.width**-2) / 2 * squares)
+        self.weights = weights / weights.sum(axis=1, keepdims=True)
+        self._factors = self._widening.factors(g[-1])[:, 0]  # (M, n)
+
+    @abstractmethod
+    def _evaluate(self, laws: Array, g: Array) -> Array:
+        """Return the functions of these ascending laws, (P,), at g, (r, P)."""
+
+    def on_grid(self, t: Array, shifts: Array) -> Array:
+        r, M, n = self._b.shape
+        values = np.empty((M, n, len(t)))
+        most = _NUMBERS / (r * len(t))
+        for laws in blocks(M, most / n):
+            for lines in blocks(n, most):
+                steps = self._d[laws].T[:, :, None, None] * (shifts[lines, None] + t)
+                g = self._b[:, laws, lines, None] + steps
+                owners = np.arange(M)[laws].repeat(g[0, 0].size)
+                flat = self._evaluate(owners, g.reshape(r, -1))
+                values[laws, lines] = flat.reshape(g.shape[1:])
+        if not self._is_widened:
+            return values
+        median = self._widening.median[:, :, None]
+        return median + (values - median) * self._factors[:, :, None]
+
+    def at(self, laws: Array, lines: Array, t: Array) -> Array:
+        values = np.empty(len(t))
+        for part in blocks(len(t), _NUMBERS / len(self._b)):
+            own = laws[part]
+            g = self._b[:, own, lines[part]] + self._d.T[:, own] * t[part]
+            values[part] = self._evaluate(own, g)
+        if not self._is_widened:
+            return values
+        median = self._widening.median[laws, 0]
+        return median + (values - median) * self._factors[laws, lines]
+
+    def control(self, levels: Array) -> Array | None:
+        """It is what widening would do to the lines of a normal law."""
+        if not self._is_widened:
+            return None
+        inside = levels.clip(1e-15, 1 - 1e-15)
+        t = special.stdtrit(np.minimum(self._widening.dof, 1e18), inside)
+        by_line = special.ndtr(t[:, :, None] / self._factors[:, None])
+        return (by_line - inside[:, :, None]) * (levels == inside)[:, :, None]
+
+    def _directions(self) -> Array:
+        """Return d, (M, r): the gradient, but for a share of the higher terms.
+
+        Each axis has the variance of the terms that it is in, so that an even function
+        gets a direction too.
+        """
+        basis = self._basis
+        shares = basis.orders / np.maximum(basis.degrees, 1)[:, None]
+        is_linear = basis.degrees == 1
+        slopes = self._c[:, is_linear] @ basis.orders[is_linear]
+        d = np.copysign(np.sqrt(self._c**2 @ shares), slopes)
+        d[self._widening.is_needed[:, 0], -1] = 0
+        d[~d.any(axis=1), 0] = 1
+        return d / np.linalg.norm(d, axis=1, keepdims=True)
+
+
+class ThroughPolynomial(GradientLines):
+    def on_grid(self, t: Array, shifts: Array) -> Array:
+        degree = int(self._basis.degrees.max())
+        is_normal = all(shape.is_normal for shape in self._basis.marginals)
+        if not is_normal or degree >= len(t):
+            return super().on_grid(t, shifts)
+        # Then it is a polynomial in t too, which fewer nodes determine.
+        nodes = chebyshev.chebpts1(degree + 1)
+        to_series = np.linalg.inv(chebyshev.chebvander(nodes, degree))
+        to_t = chebyshev.chebvander(t / t[-1], degree) @ to_series
+        return super().on_grid(t[-1] * nodes, shifts) @ to_t.T
+
+    def _evaluate(self, laws: Array, g: Array) -> Array:
+        z = np.array(
+            [
+                x if shape.is_normal else shape.roughly_from_normal(x)
+                for shape, x in zip(self._basis.marginals, g)
+            ]
+        )
+        values = np.empty(len(laws))
+        for part in blocks(len(laws), max(_CACHED / self._c.shape[1], 2048)):
+            psi = self._basis(z[:, part].T)
+            for law, points in _runs(laws[part]):
+                values[part][points] = self._c[law] @ psi[:, points]
+        return values
+
+
+class ThroughModel(GradientLines):
+    def on_grid(self, t: Array, shifts: Array) -> Array:
+        values = super().on_grid(t, shifts)
+        self.is_unfit |= (values[..., 1:] == values[..., :-1]).any(axis=(1, 2))
+        return values
+
+    def _evaluate(self, laws: Array, g: Array) -> Array:
+        sample = self._sample
+        entries, outputs = self._at
+        z = from_normal(sample.design.marginals, g.T)
+        values = np.empty(len(laws))
+        for law, points in _runs(laws):
+            entry = sample.entries[entries[law], None]
+            values[points] = sample.response(entry, z[points], True)[0, outputs[law]]
+            self.n_points[law] += points.stop - points.start
+        self.is_unfit[laws[np.isnan(values)]] = True
+        return np.nan_to_num(values)
+
+
+def _runs(laws: Array) -> Iterator[tuple[int, slice]]:
+    """Yield each of some ascending numbers, and where it stands."""
+    edges = [0, *(1 + np.flatnonzero(laws[1:] != laws[:-1])).tolist(), len(laws)]
+    for start, stop in pairwise(edges):
+        yield laws[start], slice(start, stop)
