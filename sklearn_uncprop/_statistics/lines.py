@@ -8,9 +8,8 @@ normal. So P(f ≤ y) on that line follows from the roots of f − y:
 If d is near the gradient, that hardly differs between lines, and few of them suffice.
 
 The search for a quantile needs no values of f: it uses parabolas v, each through three
-nodes of a line. Only the last roots are moved onto f, by a step of Newton's and one of
-the secant's. What f still lacks after the first of those counts as an error, so a
-function with jumps or noise is found out.
+nodes of a line. Only the last roots are moved onto f, by the secant method. What is
+left of their gaps counts as an error, so a function with jumps is found out.
 """
 
 import math
@@ -26,6 +25,8 @@ from .batches import Approximation, batch_mean
 from .law import Law, inverted
 
 _TOLERANCE = 1e-2  # of the search's last step, in units of the spread
+_GAP = 3e-4  # at which a root is left alone; both are for cells of width 1
+_SECANT_STEPS = 4
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -59,6 +60,7 @@ class _Roots:
     line: Array
     t: Array
     slope: Array  # dv/dt, never 0
+    to_turn: Array  # the distance to the parabola's vertex, if that is within a cell
 
     def jumps(self, t: Array) -> Array:
         """Return what each adds to its line's probability, if it lies at t."""
@@ -164,28 +166,45 @@ class AlongLines(Law):
 
     def _crossing(self, y: Array) -> _Crossing:
         roots = self._roots(slice(None), y)
-        level = y.ravel()[roots.question]
-        farthest = self._width / 2
-        gap = level - self._lines.at(roots.law, roots.line, roots.t)
-        step = (gap / roots.slope).clip(-farthest, farthest)
-        rest = level - self._lines.at(roots.law, roots.line, roots.t + step)
-        is_closer = np.abs(rest) < np.abs(gap) / 2
-        further = step * rest / np.where(is_closer, gap - rest, np.inf)
-        jumps = roots.jumps(roots.t + step + further)
-
+        t, doubt = self._moved_onto_f(roots, y.ravel()[roots.question])
         n = self._lines.weights.shape[1]
-        by_line = _sums(roots.question * n + roots.line, jumps, (*y.shape, n))
+        by_line = _sums(roots.question * n + roots.line, roots.jumps(t), (*y.shape, n))
         by_line += self._values[:, None, :, 0] <= y[:, :, None]
-        weights = self._lines.weights[roots.law, roots.line]
-        densities = weights * roots.densities
-        # Where the steps converge, the secant has removed most of the rest.
-        doubt = np.abs(rest) * np.where(is_closer, 0.25, 1)
-        doubt = np.minimum(doubt, self._width * np.abs(roots.slope))
+        densities = self._lines.weights[roots.law, roots.line] * roots.densities
+        biases = densities * np.abs(roots.slope) * doubt
         return _Crossing(
             by_line,
             density=_sums(roots.question, densities, y.shape),
-            bias=_sums(roots.question, densities * doubt, y.shape),
+            bias=_sums(roots.question, biases, y.shape),
         )
+
+    def _moved_onto_f(self, roots: _Roots, y: Array) -> tuple[Array, Array]:
+        """Return the roots of f − y by the secant method, and their likely errors."""
+        t = roots.t.copy()
+        slope = roots.slope.copy()
+        gap = y - self._lines.at(roots.law, roots.line, t)
+        gain = np.full(len(t), 0.5)  # the share of its gap that the last step has left
+        enough = _GAP * self._width**2 * self._mean_and_spread[1][roots.law, 0]
+        farthest = np.full(len(t), self._width / 2)
+        for _ in range(_SECANT_STEPS):
+            left = np.flatnonzero(np.abs(gap) > enough)
+            if not left.size:
+                break
+            step = (gap[left] / slope[left]).clip(-farthest[left], farthest[left])
+            rest = y[left] - self._lines.at(
+                roots.law[left], roots.line[left], t[left] + step
+            )
+            secant = (gap[left] - rest) / step
+            slope[left] = np.where(secant * slope[left] > 0, secant, slope[left])
+            gain[left] = np.minimum(np.abs(rest / gap[left]), 1)
+            is_closer = gain[left] < 1
+            t[left] += step * is_closer
+            gap[left] = np.where(is_closer, rest, gap[left])
+            farthest[left] = np.where(is_closer, farthest[left], np.abs(step) / 2)
+        # Beside a turn the slope is small, but the root cannot go past the turn.
+        room = np.maximum(roots.to_turn, np.abs(t - roots.t))
+        step = (gap / slope).clip(-room, room)
+        return t + step * (gain < 1), np.abs(step) * gain / 2
 
     def _roots(self, which: Rows, y: Array) -> _Roots:
         n, n_cells = self._a.shape[1:]
@@ -218,7 +237,8 @@ class AlongLines(Law):
         u /= np.where(is_direct, b + slope, np.where(a != 0, 2 * a, 1))
         line = line[kept]
         t = self._t[0] + self._width * (cell[kept] + u.clip(0, 1)) + self._shifts[line]
-        return _Roots(law[kept], question[kept], line, t, slope / self._width)
+        to_turn = self._width * np.abs(slope) / np.maximum(2 * np.abs(a), np.abs(slope))
+        return _Roots(law[kept], question[kept], line, t, slope / self._width, to_turn)
 
 
 def _sums(labels: Array, values: Array, shape: tuple[int, ...]) -> Array:

@@ -55,6 +55,27 @@ class Basis:
             steps.append((places[J.tobytes()], axis, order))
         return steps
 
+    def slopes(self, c: Array) -> Array:
+        """Turn coefficients, (M, J), into those of each axis's derivative, (M, r, J').
+
+        They are Hermite's, and so a rough guide for other shapes. Each term is divided
+        by the root of its degree, so that it counts by its variance.
+        """
+        terms, axes, lower = self._lowered
+        slopes = np.zeros((len(c), len(self.marginals), lower.max(initial=0) + 1))
+        shares = self.orders[terms, axes] / self.degrees[terms]
+        slopes[:, axes, lower] = c[:, terms] * np.sqrt(shares)
+        return slopes
+
+    @cached_property
+    def _lowered(self) -> tuple[Array, Array, Array]:
+        """List each term and axis in it, with the term that is one order lower there."""
+        places = {J.tobytes(): i for i, J in enumerate(self.orders)}
+        terms, axes = np.nonzero(self.orders)
+        orders = self.orders[terms]
+        orders[np.arange(len(terms)), axes] -= 1
+        return terms, axes, np.array([places[J.tobytes()] for J in orders], dtype=int)
+
     def __call__(self, z: Array) -> Array:
         """Evaluate at points (n, r), as (J, n)."""
         tables = [

@@ -39,12 +39,11 @@ class GradientLines(Lines):
         self._basis = sample.fullest.basis
         self._c = sample.fullest.c[at]  # (M, J)
         self._widening = Widening(widening.dof[at][:, None], widening.median[at][:, None])
-        self._is_widened = self._widening.is_needed.any()
+        self._is_widened = bool(self._widening.is_needed.any())
 
         design = design_for(sample.design.marginals, sample.design.entropy, False)
         g = design.first(n).g.T
-        self._d = d = self._directions()
-        self._b = g[:, None] - d.T[:, :, None] * (d @ g)  # (r, M, n)
+        self._d, self._b = self._directions_and_feet(g)
         squares = np.sum(self._b**2, axis=0)
         squares -= squares.min(axis=1, keepdims=True)
         weights = np.exp(-(1 - design.width**-2) / 2 * squares)
@@ -91,20 +90,27 @@ class GradientLines(Lines):
         by_line = special.ndtr(t[:, :, None] / self._factors[:, None])
         return (by_line - inside[:, :, None]) * (levels == inside)[:, :, None]
 
-    def _directions(self) -> Array:
-        """Return d, (M, r): the gradient, but for a share of the higher terms.
-
-        Each axis has the variance of the terms that it is in, so that an even function
-        gets a direction too.
-        """
-        basis = self._basis
-        shares = basis.orders / np.maximum(basis.degrees, 1)[:, None]
-        is_linear = basis.degrees == 1
-        slopes = self._c[:, is_linear] @ basis.orders[is_linear]
-        d = np.copysign(np.sqrt(self._c**2 @ shares), slopes)
-        d[self._widening.is_needed[:, 0], -1] = 0
-        d[~d.any(axis=1), 0] = 1
-        return d / np.linalg.norm(d, axis=1, keepdims=True)
+    def _directions_and_feet(self, g: Array) -> tuple[Array, Array]:
+        """Return d, (M, r), and each line's point b at t = 0, (r, M, n), for g, (r, n)."""
+        r = len(g)
+        n_acting = r - self._is_widened  # the factor must not change along a line
+        slopes = self._basis.slopes(self._c)[:, :n_acting]
+        if slopes.shape[2] == 1:  # a plane, perhaps in too many axes to rotate
+            d = np.zeros((len(slopes), r))
+            d[:, :n_acting] = slopes[:, :, 0]
+            d[~d.any(axis=1), 0] = 1
+            d /= np.linalg.norm(d, axis=1, keepdims=True)
+            return d, g[:, None] - d.T[:, :, None] * (d @ g)
+        # The eigenvectors of E ∇p ∇p', by falling eigenvalue. The first is d, even if p
+        # has no slope at the centre. The next get the best of the design's axes.
+        _, vectors = np.linalg.eigh(slopes @ slopes.transpose(0, 2, 1))
+        d = np.zeros((len(slopes), r))
+        d[:, :n_acting] = vectors[:, :, -1]
+        across = vectors[:, :, -2::-1] if n_acting > 1 else vectors[:, :, :0]
+        b = np.empty((r, len(d), g.shape[1]))
+        b[:n_acting] = (across @ g[: n_acting - 1]).transpose(1, 0, 2)
+        b[n_acting:] = g[n_acting:, None]
+        return d, b
 
 
 class ThroughPolynomial(GradientLines):

@@ -140,7 +140,7 @@ class _OnLines(Effort):
             is_hopeless = np.sqrt(shortfall) * self.cost > _HOPELESS * self.max_cost
             return None if is_hopeless or finer.cost > self.max_cost else finer
         # Between Sobol lines, the error falls a little faster than by the square root.
-        wanted = np.ceil(1.6 * np.log2(shortfall))
+        wanted = np.ceil(1.4 * np.log2(shortfall))
         affordable = np.floor(np.log2(self.max_cost / self.cost))
         if affordable < 1 or wanted > affordable + np.log2(_HOPELESS):
             return None

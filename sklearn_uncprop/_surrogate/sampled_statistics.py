@@ -82,22 +82,36 @@ def _sample(
     at_rest = of_changes.exactly(zeros, zeros, np.full(centre.shape, np.inf))
     estimates = [exact_values(np.arange(len(centre)), at_rest)]
 
-    on_lines = np.zeros(len(centre), dtype=int)  # calls; each entry has one chance
-
-    def judge(sample: Sample) -> ValueEstimate:
-        entries = sample.entries
-        case = _Case(of_changes[entries], widening[entries], sample, sampler.rtol)
-        best = case.best_estimate()
-        by_lines = case.on_lines((best.shortfall > 1) & (on_lines[entries] == 0))
-        if by_lines is not None:
-            on_lines[by_lines.entries] = by_lines.calls
-            best = best_of([best, merged([best, by_lines])])
-        return replace(best, calls=sample.calls + on_lines[entries])
-
+    judge = _Judge(of_changes, widening, sampler.rtol)
     if response.moving.size:
         estimates.append(sampler.until_accurate(judge, response.moving))
     estimate = merged(estimates)
     return replace(estimate, value=statistic.restored(estimate.value, centre))
+
+
+class _Judge:
+    """It gives each entry one chance on lines, and remembers what came of that."""
+
+    def __init__(self, statistic: Statistic, widening: Widening, rtol: float) -> None:
+        self._statistic = statistic
+        self._widening = widening
+        self._rtol = rtol
+        self._on_lines: list[ValueEstimate] = []
+        self._calls = np.zeros(len(widening.dof), dtype=int)  # on lines
+
+    def __call__(self, sample: Sample) -> ValueEstimate:
+        entries = sample.entries
+        statistic, widening = self._statistic[entries], self._widening[entries]
+        case = _Case(statistic, widening, sample, self._rtol)
+        best = case.best_estimate()
+        new = case.on_lines((best.shortfall > 1) & (self._calls[entries] == 0))
+        if new is not None:
+            self._on_lines.append(new)
+            self._calls[new.entries] = new.calls
+        if self._calls[entries].any():
+            known = [each[np.isin(each.entries, entries)] for each in self._on_lines]
+            best = best_of([best, merged([best, *known])])
+        return replace(best, calls=sample.calls + self._calls[entries])
 
 
 @dataclass(frozen=True)
