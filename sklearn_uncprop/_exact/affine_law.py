@@ -97,7 +97,9 @@ def _scales(
     octaves = np.ceil(np.log2(n_rows))
     for octave in np.unique(octaves):
         alike = np.flatnonzero(octaves == octave)
-        for part in blocks(len(alike), _NUMBERS / (2**octave * n_lines * slope.shape[1])):
+        for part in blocks(
+            len(alike), _NUMBERS / (2**octave * n_lines * slope.shape[1])
+        ):
             entries = alike[part]
             totals = target.only(entries).as_totals()
             own = uncertainty[target.rows_in(entries)]

@@ -72,7 +72,8 @@ class ExactOutcome(Outcome):
 
     def statistic(self, statistic: Statistic, dof: Array | None) -> ValueEstimate:
         if obstacle := self._why_not_normal():
-            if self._form.terms or self.job.model.with_variance:
+            own_error = self.job.model.own_error
+            if self._form.terms or (own_error and not own_error.is_constant):
                 raise _no_law(obstacle, statistic)
             if dof is not None and np.isfinite(dof).any():
                 raise _no_law(f"{obstacle}, and dof is given", statistic)

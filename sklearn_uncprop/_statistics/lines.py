@@ -68,7 +68,7 @@ class _Roots:
 
     @property
     def densities(self) -> Array:
-        return np.exp(-(self.t**2) / 2) / np.abs(np.sqrt(2 * np.pi) * self.slope)
+        return _normal_density(self.t) / np.abs(self.slope)
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ class AlongLines(Law):
     def _mean_and_spread(self) -> tuple[Array, Array]:
         """Roughly, each (M, 1). A polynomial's wild tails must not count."""
         is_near = np.abs(self._t) < 3
-        along = np.exp(-(self._t[is_near] ** 2) / 2)
+        along = _normal_density(self._t[is_near])
         values = self._values[:, :64, is_near]
         weights = self._lines.weights[:, :64, None] * along
         weights /= weights.sum(axis=(1, 2), keepdims=True)
@@ -175,8 +175,23 @@ class AlongLines(Law):
         return _Crossing(
             by_line,
             density=_sums(roots.question, densities, y.shape),
-            bias=_sums(roots.question, biases, y.shape),
+            bias=_sums(roots.question, biases, y.shape) + self._between_nodes(y),
         )
+
+    def _between_nodes(self, y: Array) -> Array:
+        """Estimate the probability of turns that may cross y where no node does.
+
+        At a kink, f can pass its last node by half of the second difference there.
+        """
+        rises = np.diff(self._values)
+        law, line, node = np.nonzero(rises[..., :-1] * rises[..., 1:] < 0)
+        depth = (rises[law, line, node] - rises[law, line, node + 1]) / 2
+        way = (y[law] - self._values[law, line, node + 1, None]) / depth[:, None]
+        share = np.where((way >= 0) & (way < 1), 1 - way, 0)  # (turns, q)
+        t = self._t[node + 1] + self._shifts[line]
+        mass = self._lines.weights[law, line] * _normal_density(t) * self._width / 2
+        questions = law[:, None] * y.shape[1] + np.arange(y.shape[1])
+        return _sums(questions.ravel(), (share * mass[:, None]).ravel(), y.shape) / 3
 
     def _moved_onto_f(self, roots: _Roots, y: Array) -> tuple[Array, Array]:
         """Return the roots of f − y by the secant method, and their likely errors."""
@@ -239,6 +254,10 @@ class AlongLines(Law):
         t = self._t[0] + self._width * (cell[kept] + u.clip(0, 1)) + self._shifts[line]
         to_turn = self._width * np.abs(slope) / np.maximum(2 * np.abs(a), np.abs(slope))
         return _Roots(law[kept], question[kept], line, t, slope / self._width, to_turn)
+
+
+def _normal_density(t: Array) -> Array:
+    return np.exp(-(t**2) / 2) / np.sqrt(2 * np.pi)
 
 
 def _sums(labels: Array, values: Array, shape: tuple[int, ...]) -> Array:

@@ -44,7 +44,7 @@ class Sums:
         """Whatever the scales leave of the standard deviations, (M,), is normal."""
         shares = {shape: s / std[:, None] for shape, s in scales.items()}
         shares = {shape: s * (np.abs(s) > _ROUNDING) for shape, s in shares.items()}
-        rest = 1 - sum(np.sum(s**2, axis=1) for s in shares.values())
+        rest = np.ones(len(std)) - sum(np.sum(s**2, axis=1) for s in shares.values())
         return cls(np.sqrt(np.where(rest > 1e-14, rest, 0)), shares)
 
     def __len__(self) -> int:

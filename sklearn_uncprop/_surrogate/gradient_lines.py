@@ -38,7 +38,9 @@ class GradientLines(Lines):
         self._at = at
         self._basis = sample.fullest.basis
         self._c = sample.fullest.c[at]  # (M, J)
-        self._widening = Widening(widening.dof[at][:, None], widening.median[at][:, None])
+        self._widening = Widening(
+            widening.dof[at][:, None], widening.median[at][:, None]
+        )
         self._is_widened = bool(self._widening.is_needed.any())
 
         design = design_for(sample.design.marginals, sample.design.entropy, False)

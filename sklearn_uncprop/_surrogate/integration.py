@@ -19,10 +19,12 @@ _FEWEST_LINES = 128
 _FEWEST_CELLS = 6
 _MOST_CELLS = 2**21  # on all lines of one polynomial
 _CELLS_AT_ONCE = 2**16
-_COARSE = 0.7  # the cells' share of an error, from which they are halved
+_FOR_THE_CELLS = 0.7  # of the tolerance, at most; beyond that they are halved
+_ROUGH = 48  # cells on a line; a model that needs more has jumps
+_FEWEST_AXES = 3  # in fewer, Sobol points take fewer calls than lines
 _REACH = 5.0
 _MAX_GROWTH = 4  # doublings of the lines in one step
-_HOPELESS = 4  # times the most that can be afforded
+_HOPELESS = 2  # doublings beyond what can be afforded
 
 
 @dataclass(frozen=True)
@@ -55,17 +57,21 @@ def for_polynomial(sample: Sample) -> Effort:
     r = len(marginals)
     n_cells = max(_FEWEST_CELLS, 64 // r**2)
     most = _MOST_CELLS * min(1, 32 / r)
-    return _OnLines(ThroughPolynomial, _FEWEST_LINES, n_cells, most, 0)
+    return _OnLines(ThroughPolynomial, _FEWEST_LINES, n_cells, most)
 
 
 def for_model(sample: Sample, n_summaries: int) -> Effort | None:
     """Return None if lines cannot serve, or if too few of them can be afforded."""
     response = sample.response
-    if not response.suits_lines or any(x.is_discrete for x in response.marginals):
+    if not response.suits_lines or len(response.marginals) < _FEWEST_AXES:
+        return None
+    if any(marginal.is_discrete for marginal in response.marginals):
         return None
     # A cell takes two points, and so does each summary's root.
     most = response.max_points / (2 * response.width)
-    effort = _OnLines(ThroughModel, _FEWEST_LINES, _FEWEST_CELLS, most, n_summaries)
+    effort = _OnLines(
+        ThroughModel, _FEWEST_LINES, _FEWEST_CELLS, most, _ROUGH, n_summaries
+    )
     return effort if 8 * effort.cost <= most else None
 
 
@@ -100,7 +106,8 @@ class _OnLines(Effort):
     n_lines: int
     n_cells: int  # on each line
     max_cost: float
-    other_cost: int  # of a line, besides its cells
+    max_cells: float = np.inf
+    other_cost: int = 0  # of a line, besides its cells
 
     @property
     def cost(self) -> int:
@@ -135,14 +142,18 @@ class _OnLines(Effort):
         )
 
     def raised(self, shortfall: float, coarseness: float) -> Effort | None:
-        if coarseness > _COARSE:
-            finer = replace(self, n_cells=2 * self.n_cells)
-            is_hopeless = np.sqrt(shortfall) * self.cost > _HOPELESS * self.max_cost
-            return None if is_hopeless or finer.cost > self.max_cost else finer
-        # Between Sobol lines, the error falls a little faster than by the square root.
-        wanted = np.ceil(1.4 * np.log2(shortfall))
-        affordable = np.floor(np.log2(self.max_cost / self.cost))
-        if affordable < 1 or wanted > affordable + np.log2(_HOPELESS):
+        of_cells = shortfall * coarseness
+        if not shortfall < np.inf:
             return None
-        doublings = int(min(wanted, affordable, _MAX_GROWTH))
+        if of_cells > _FOR_THE_CELLS:  # they come first, while the lines are few
+            finer = replace(self, n_cells=2 * self.n_cells)
+            is_allowed = finer.n_cells <= self.max_cells and finer.cost <= self.max_cost
+            return finer if is_allowed else None
+        excess = np.sqrt((shortfall**2 - of_cells**2) / (1 - of_cells**2))
+        # Between Sobol lines, the error falls a little faster than by the square root.
+        wanted = np.ceil(1.3 * np.log2(excess))
+        affordable = np.floor(np.log2(self.max_cost / self.cost))
+        if affordable < 1 or wanted > affordable + _HOPELESS:
+            return None
+        doublings = int(np.clip(wanted, 1, min(affordable, _MAX_GROWTH)))
         return replace(self, n_lines=self.n_lines * 2**doublings)

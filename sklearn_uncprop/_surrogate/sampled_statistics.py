@@ -138,7 +138,9 @@ class _Case:
         if not promising.size:
             return plain
         zeros = np.zeros(len(sample.entries), dtype=int)
-        first = _Integration(self, for_polynomial(sample), self._difference, False, zeros)
+        first = _Integration(
+            self, for_polynomial(sample), self._difference, False, zeros
+        )
         controlled_or_plain = merged([plain, refine(first.parts(promising))])
         return best_of([plain, controlled_or_plain])
 
@@ -153,7 +155,9 @@ class _Case:
         effort = for_model(sample, self._of_f.value.shape[2])
         if effort is None:
             return None
-        without_error = Approximation(self._of_f.value, np.zeros(self._of_f.error.shape))
+        without_error = Approximation(
+            self._of_f.value, np.zeros(self._of_f.error.shape)
+        )
         has_atoms = (np.diff(np.sort(sample.values)) == 0).any(axis=(1, 2))
         which = np.flatnonzero(
             is_open

@@ -110,7 +110,9 @@ def test_shortest_intervals_of_sums_of_gamma_variables(count, sign):
 def test_a_shortest_interval_may_start_at_the_end_of_the_support():
     for law in stats.expon(), stats.arcsine():
         prediction = linear([1]).propagate([[law.mean()]], X_std=law.std(), dist=law)
-        assert_close(np.ravel([*prediction.interval(shortest=True)]), law.ppf([0, 0.95]))
+        assert_close(
+            np.ravel([*prediction.interval(shortest=True)]), law.ppf([0, 0.95])
+        )
 
 
 def test_the_shortest_interval_of_two_peaks_is_not_the_symmetric_one():

@@ -28,7 +28,9 @@ def pair_cdf(first, a, second, b, y):
 
     mean1, std1, mean2, std2 = first.mean(), first.std(), second.mean(), second.std()
     corners = (np.r_[second.support(), mean2] - mean2) / std2
-    breaks = np.unique(np.r_[0, 0.5, 1, first.cdf(mean1 + std1 * (y - b * corners) / a)])
+    breaks = np.unique(
+        np.r_[0, 0.5, 1, first.cdf(mean1 + std1 * (y - b * corners) / a)]
+    )
     # Tanh-sinh nodes, which do not mind poles at the ends of a piece.
     t = np.linspace(-3, 3, 601)
     nodes = (1 + np.tanh(np.pi / 2 * np.sinh(t))) / 2
