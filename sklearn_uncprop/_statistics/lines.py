@@ -82,7 +82,7 @@ class AlongLines(Law):
     def __init__(self, lines: Lines, reach: float, n_cells: int) -> None:
         """Each line is cut into equal cells, for t within about ± reach."""
         self.size, n = lines.weights.shape
-        #: The largest share that the cells' width had in any error of each law, (M,).
+        #: The part of the last answer's error that is due to the cells' width, (M,).
         self.coarseness = np.zeros(self.size)
         self._lines = lines
         self._t = np.linspace(-reach, reach, 2 * n_cells + 1)
@@ -106,7 +106,9 @@ class AlongLines(Law):
         control = self._lines.control(self._mean(below).clip(0, 1))
         start, stop = np.split(below if control is None else below - control, 2, axis=1)
         bias = np.add(*np.hsplit(crossing.bias, 2))
-        return Approximation(self._mean(stop - start), self._error(stop - start, bias))
+        error = np.hypot(self._scatter(stop - start), bias)
+        self._note_coarseness(bias, error)
+        return Approximation(self._mean(stop - start), error)
 
     def quantiles(self, levels: Array) -> Approximation:
         control = self._lines.control(levels)
@@ -124,12 +126,12 @@ class AlongLines(Law):
         below = crossing.by_line if control is None else crossing.by_line - control
         excess = self._mean(below) - levels
         # One more step of Newton's removes the excess, or at least most of it.
-        error = self._error(below, crossing.bias + np.abs(excess) / 4)
+        bias = crossing.bias + np.abs(excess) / 4
         has_root = crossing.density > 1e-100 / np.maximum(spread, 1e-200)
         density = np.where(has_root, crossing.density, np.inf)
-        return Approximation(
-            y - excess / density, np.where(has_root, error / density, spread)
-        )
+        error = np.hypot(self._scatter(below), bias) / density
+        self._note_coarseness(bias / density, error)
+        return Approximation(y - excess / density, np.where(has_root, error, spread))
 
     @cached_property
     def _mean_and_spread(self) -> tuple[Array, Array]:
@@ -147,14 +149,15 @@ class AlongLines(Law):
         """Average over the lines, (M, q, n) to (M, q)."""
         return np.einsum("mqn,mn->mq", by_line, self._lines.weights[which])
 
-    def _error(self, by_line: Array, bias: Array) -> Array:
+    def _scatter(self, by_line: Array) -> Array:
+        """Return the standard error of their mean."""
         n = by_line.shape[2]
         gaps = by_line - self._mean(by_line)[:, :, None]
         gaps *= n * self._lines.weights[:, None]
-        error = np.hypot(batch_mean(gaps, np.full(n, 1 / n)).error, bias)
-        share = bias / np.where(error > 0, error, 1)
-        self.coarseness = np.maximum(self.coarseness, share.max(axis=1))
-        return error
+        return batch_mean(gaps, np.full(n, 1 / n)).error
+
+    def _note_coarseness(self, bias: Array, error: Array) -> None:
+        self.coarseness = bias.max(axis=1) / np.maximum(error.max(axis=1), 1e-300)
 
     def _cdf_and_density(self, which: Rows, y: Array) -> tuple[Array, Array]:
         """Those of the parabolas."""

@@ -145,10 +145,14 @@ class _OnLines(Effort):
         of_cells = shortfall * coarseness
         if not shortfall < np.inf:
             return None
-        if of_cells > _FOR_THE_CELLS:  # they come first, while the lines are few
+        # They come first, while the lines are few, unless scatter hides their part.
+        if of_cells > _FOR_THE_CELLS and coarseness > 0.15:
             finer = replace(self, n_cells=2 * self.n_cells)
-            is_allowed = finer.n_cells <= self.max_cells and finer.cost <= self.max_cost
-            return finer if is_allowed else None
+            if finer.n_cells <= self.max_cells and finer.cost <= self.max_cost:
+                return finer
+            if of_cells >= 1:
+                return None
+        of_cells = min(of_cells, _FOR_THE_CELLS)
         excess = np.sqrt((shortfall**2 - of_cells**2) / (1 - of_cells**2))
         # Between Sobol lines, the error falls a little faster than by the square root.
         wanted = np.ceil(1.3 * np.log2(excess))
