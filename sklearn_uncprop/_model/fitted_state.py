@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._readers import delegation, saved_booster
+from .._readers import parts_of, saved_booster
 
-_SAMPLED = 1024  # entries of an array
+_WHOLE = 2**20  # entries of an array; of a larger one, only some are watched
+_SAMPLED = 2**14
+_MAX_MEMBERS = 1024  # of a list
 _MAX_OBJECTS = 5000  # past so many, what is left of a model goes unwatched
 
 
@@ -16,24 +18,24 @@ class FittedState:
     """The objects in a model's fitted attributes, and a checksum of its arrays."""
 
     def __init__(self, estimator: Any) -> None:
-        self._estimator = estimator
         self._seen = [
             (owner, name, value, _checksum(value))
             for owner, name, value in _fitted_attributes(estimator)
         ]
-        self._booster = _booster_checksum(estimator)
+        # A booster is trained further in place, and no attribute shows it.
+        self._boosters = [
+            (part, zlib.crc32(saved))
+            for part in parts_of(estimator, most=_MAX_MEMBERS)
+            if (saved := saved_booster(part))
+        ]
 
     def has_changed(self) -> bool:
-        return _booster_checksum(self._estimator) != self._booster or any(
+        if any(zlib.crc32(saved_booster(x)) != was for x, was in self._boosters):
+            return True
+        return any(
             vars(owner).get(name) is not value or _checksum(value) != checksum
             for owner, name, value, checksum in self._seen
         )
-
-
-def _booster_checksum(estimator: Any) -> int:
-    """A native Booster is trained further in place, and no attribute shows it."""
-    _, model = delegation(estimator)
-    return zlib.crc32(saved_booster(model))
 
 
 def _fitted_attributes(estimator: Any) -> Iterator[tuple[Any, str, Any]]:
@@ -45,7 +47,7 @@ def _fitted_attributes(estimator: Any) -> Iterator[tuple[Any, str, Any]]:
             continue
         met.add(id(part))
         if isinstance(part, list | tuple):
-            waiting += part[:_SAMPLED]
+            waiting += part[:_MAX_MEMBERS]
         elif hasattr(part, "fit") and hasattr(part, "__dict__"):
             for name, value in vars(part).items():
                 waiting.append(value)
@@ -55,8 +57,13 @@ def _fitted_attributes(estimator: Any) -> Iterator[tuple[Any, str, Any]]:
 
 
 def _checksum(value: Any) -> int:
-    if isinstance(value, list):
-        return len(value)
+    if isinstance(value, list):  # a network's layers
+        arrays = [each for each in value[:_MAX_MEMBERS] if isinstance(each, np.ndarray)]
+        return hash((len(value), *map(_checksum, arrays)))
+    if hasattr(value, "children_left"):  # a tree of scikit-learn's
+        return hash((_checksum(value.value), _checksum(value.threshold)))
     if not isinstance(value, np.ndarray) or value.dtype == object:
         return 0
-    return zlib.crc32(value.flat[:: 1 + value.size // _SAMPLED].tobytes())
+    if value.size > _WHOLE:
+        value = value.flat[:: 1 + value.size // _SAMPLED]
+    return zlib.crc32(value.tobytes(order="A"))

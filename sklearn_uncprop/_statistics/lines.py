@@ -27,6 +27,7 @@ from .law import Law, inverted
 _TOLERANCE = 1e-2  # of the search's last step, in units of the spread
 _GAP = 3e-4  # at which a root is left alone; both are for cells of width 1
 _SECANT_STEPS = 4
+_NEAREST = 8
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -72,6 +73,44 @@ class _Roots:
 
 
 @dataclass(frozen=True)
+class _Turns:
+    """The nodes at which lines turn back. Just beyond them, f may yet reach y."""
+
+    law: Array  # among the M, ascending
+    value: Array
+    #: Half the second difference: at a kink, f may go so much farther.
+    depth: Array
+    density: Array  # of t there, times the line's weight
+
+    def between_nodes(self, y: Array) -> Array:
+        """Estimate the error of P(f ≤ y), (M, q), for nodes a unit apart."""
+        way = (y[self.law] - self.value[:, None]) / self.depth[:, None]
+        share = np.where((way >= 0) & (way < 1), 1 - way, 0)  # (turns, q)
+        errors = share * self.density[:, None] / 3
+        questions = self.law[:, None] * y.shape[1] + np.arange(y.shape[1])
+        return _sums(questions.ravel(), errors.ravel(), y.shape)
+
+    def between_lines(self, y: Array) -> Array:
+        """Estimate the probability, (M, q), that lines which were not drawn add.
+
+        The nearest turns are taken to thin out exponentially on their way to y.
+        """
+        errors = np.zeros(y.shape)
+        edges = self.law.searchsorted(np.arange(len(y) + 1))
+        for law, question in np.argwhere(
+            np.isfinite(y) & (np.diff(edges) > 0)[:, None]
+        ):
+            own = slice(edges[law], edges[law + 1])
+            gaps = (y[law, question] - self.value[own]) * np.sign(self.depth[own])
+            facing = np.flatnonzero(gaps > 0)
+            nearest = facing[np.argsort(gaps[facing])[:_NEAREST]]
+            if nearest.size and (spacing := np.ptp(gaps[nearest]) / 2) > 0:
+                chance = np.exp(-min(gaps[nearest[0]], 99 * spacing) / spacing)
+                errors[law, question] = chance * self.density[own][nearest].mean()
+        return errors
+
+
+@dataclass(frozen=True)
 class _Crossing:
     by_line: Array  # (M, q, n), P(f ≤ y)
     density: Array  # (M, q)
@@ -101,12 +140,14 @@ class AlongLines(Law):
         return self.between(np.full(y.shape, -np.inf), y)
 
     def between(self, lower: Array, upper: Array) -> Approximation:
-        crossing = self._crossing(np.hstack([lower, upper]))
+        limits = np.hstack([lower, upper])
+        crossing = self._crossing(limits)
         below = crossing.by_line
         control = self._lines.control(self._mean(below).clip(0, 1))
         start, stop = np.split(below if control is None else below - control, 2, axis=1)
         bias = np.add(*np.hsplit(crossing.bias, 2))
-        error = np.hypot(self._scatter(stop - start), bias)
+        unmet = np.add(*np.hsplit(self._turns.between_lines(limits), 2))
+        error = np.hypot(self._scatter(stop - start) + unmet, bias)
         self._note_coarseness(bias, error)
         return Approximation(self._mean(stop - start), error)
 
@@ -178,23 +219,21 @@ class AlongLines(Law):
         return _Crossing(
             by_line,
             density=_sums(roots.question, densities, y.shape),
-            bias=_sums(roots.question, biases, y.shape) + self._between_nodes(y),
+            bias=_sums(roots.question, biases, y.shape)
+            + self._turns.between_nodes(y) * self._width / 2,
         )
 
-    def _between_nodes(self, y: Array) -> Array:
-        """Estimate the probability of turns that may cross y where no node does.
-
-        At a kink, f can pass its last node by half of the second difference there.
-        """
+    @cached_property
+    def _turns(self) -> _Turns:
         rises = np.diff(self._values)
         law, line, node = np.nonzero(rises[..., :-1] * rises[..., 1:] < 0)
-        depth = (rises[law, line, node] - rises[law, line, node + 1]) / 2
-        way = (y[law] - self._values[law, line, node + 1, None]) / depth[:, None]
-        share = np.where((way >= 0) & (way < 1), 1 - way, 0)  # (turns, q)
         t = self._t[node + 1] + self._shifts[line]
-        mass = self._lines.weights[law, line] * _normal_density(t) * self._width / 2
-        questions = law[:, None] * y.shape[1] + np.arange(y.shape[1])
-        return _sums(questions.ravel(), (share * mass[:, None]).ravel(), y.shape) / 3
+        return _Turns(
+            law,
+            value=self._values[law, line, node + 1],
+            depth=(rises[law, line, node] - rises[law, line, node + 1]) / 2,
+            density=self._lines.weights[law, line] * _normal_density(t),
+        )
 
     def _moved_onto_f(self, roots: _Roots, y: Array) -> tuple[Array, Array]:
         """Return the roots of f − y by the secant method, and their likely errors."""

@@ -21,6 +21,7 @@ class Between(Statistic):
     upper: Array  # (N, k), may be +∞
 
     tail = 0.025
+    may_be_rare = True
 
     def __getitem__(self, entries: Rows) -> "Between":
         return Between(self.lower[entries], self.upper[entries])

@@ -36,6 +36,11 @@ class Statistic(ABC):
     convergence = 1 / 2
 
     @property
+    def may_be_rare(self) -> bool:
+        """Whether it may rest on events far out, which only wide points meet."""
+        return self.tail < 0.005
+
+    @property
     def fewest_draws(self) -> int:
         """The least that a batch of plain draws must hold."""
         return 1

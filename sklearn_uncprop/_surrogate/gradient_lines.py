@@ -27,7 +27,12 @@ class GradientLines(Lines):
     """Those of M pairs of a sample's entry and an output."""
 
     def __init__(
-        self, sample: Sample, at: tuple[Array, Array], widening: Widening, n: int
+        self,
+        sample: Sample,
+        at: tuple[Array, Array],
+        widening: Widening,
+        n: int,
+        is_wide: bool,
     ) -> None:
         """If ``widening`` is needed, the last axis makes its factor."""
         #: The points at which each function's model was evaluated, (M,).
@@ -43,7 +48,7 @@ class GradientLines(Lines):
         )
         self._is_widened = bool(self._widening.is_needed.any())
 
-        design = design_for(sample.design.marginals, sample.design.entropy, False)
+        design = design_for(sample.design.marginals, sample.design.entropy, is_wide)
         g = design.first(n).g.T
         self._d, self._b = self._directions_and_feet(g)
         squares = np.sum(self._b**2, axis=0)

@@ -49,7 +49,7 @@ class Effort(ABC):
         """Return what to try next for an entry that falls short, if anything."""
 
 
-def for_polynomial(sample: Sample) -> Effort:
+def for_polynomial(sample: Sample, statistic: Statistic) -> Effort:
     marginals = sample.design.marginals
     if any(marginal.is_discrete for marginal in marginals):
         return _AtPoints(_FEWEST_POINTS, sample.response.width)
@@ -57,10 +57,10 @@ def for_polynomial(sample: Sample) -> Effort:
     r = len(marginals)
     n_cells = max(_FEWEST_CELLS, 64 // r**2)
     most = _MOST_CELLS * min(1, 32 / r)
-    return _OnLines(ThroughPolynomial, _FEWEST_LINES, n_cells, most)
+    return _OnLines(ThroughPolynomial, _fewest_lines(statistic), n_cells, most)
 
 
-def for_model(sample: Sample, n_summaries: int) -> Effort | None:
+def for_model(sample: Sample, statistic: Statistic, n_summaries: int) -> Effort | None:
     """Return None if lines cannot serve, or if too few of them can be afforded."""
     response = sample.response
     if not response.suits_lines or len(response.marginals) < _FEWEST_AXES:
@@ -70,9 +70,13 @@ def for_model(sample: Sample, n_summaries: int) -> Effort | None:
     # A cell takes two points, and so does each summary's root.
     most = response.max_points / (2 * response.width)
     effort = _OnLines(
-        ThroughModel, _FEWEST_LINES, _FEWEST_CELLS, most, _ROUGH, n_summaries
+        ThroughModel, _fewest_lines(statistic), _FEWEST_CELLS, most, _ROUGH, n_summaries
     )
     return effort if 8 * effort.cost <= most else None
+
+
+def _fewest_lines(statistic: Statistic) -> int:
+    return _FEWEST_LINES * (4 if statistic.may_be_rare else 1)
 
 
 @dataclass(frozen=True)
@@ -127,7 +131,7 @@ class _OnLines(Effort):
         values, errors = [], []
         for part in blocks(N * k, self.functions_at_once):
             at = np.divmod(np.arange(part.start, part.stop), k)
-            lines = self.kind(sample, at, widening, self.n_lines)
+            lines = self.kind(sample, at, widening, self.n_lines, statistic.may_be_rare)
             law = AlongLines(lines, reach, self.n_cells)
             summaries = statistic.picked(at).of_law(law)
             values.append(summaries.value)

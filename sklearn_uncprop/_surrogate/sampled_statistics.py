@@ -139,10 +139,15 @@ class _Case:
             return plain
         zeros = np.zeros(len(sample.entries), dtype=int)
         first = _Integration(
-            self, for_polynomial(sample), self._difference, False, zeros
+            self, for_polynomial(sample, self.statistic), self._difference, False, zeros
         )
-        controlled_or_plain = merged([plain, refine(first.parts(promising))])
-        return best_of([plain, controlled_or_plain])
+        controlled = refine(first.parts(promising))
+        # The sample alone may have met none of the events that the polynomial shows.
+        gaps = np.abs(plain.value[promising] - controlled.value)
+        is_refuted = gaps > CONFIDENCE * (plain.error[promising] + controlled.error)
+        is_taken = is_refuted.any(axis=(1, 2))
+        is_taken |= controlled.shortfall < plain.shortfall[promising]
+        return merged([plain, controlled[is_taken]])
 
     def on_lines(self, is_open: Array) -> ValueEstimate | None:
         """Integrate the model itself, for those marked entries that it suits.
@@ -152,7 +157,7 @@ class _Case:
         sample = self.sample
         if sample.polynomial is None or sample.size < _LINES_FROM:
             return None
-        effort = for_model(sample, self._of_f.value.shape[2])
+        effort = for_model(sample, self.statistic, self._of_f.value.shape[2])
         if effort is None:
             return None
         without_error = Approximation(

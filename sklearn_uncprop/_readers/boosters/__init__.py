@@ -3,13 +3,13 @@
 from typing import Any
 
 from ..fitted import is_a
-from . import catboost, lightgbm, xgboost  # noqa: F401
+from . import catboost, lightgbm, xgboost
 
 
-def saved_booster(model: Any) -> bytes:
-    """Return all that a native Booster predicts from; nothing for another model."""
-    if isinstance(model, xgboost.Booster):
-        return bytes(model.get_booster().save_raw())
-    if is_a(model, lightgbm.BOOSTER):
-        return model.model_to_string().encode()
-    return b""
+def saved_booster(part: Any) -> bytes:
+    """Return all that a booster predicts from; nothing for any other object."""
+    if is_a(part, xgboost.BOOSTER):
+        return xgboost.saved(part)
+    if is_a(part, lightgbm.BOOSTER):
+        return lightgbm.saved(part).encode()
+    return catboost.saved(part) if is_a(part, catboost.ESTIMATOR) else b""

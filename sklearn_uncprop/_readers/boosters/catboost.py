@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -20,12 +20,35 @@ from ..reading import Reading
 from ..registry import REGRESSORS, name_of
 from ..tree_ensembles import plus_trees
 from .exports import Split, differs, refuse_objective, verify_splits, walked
+from .kept import kept
 
 ESTIMATOR = "catboost.core.CatBoost"
 
 
+@dataclass(frozen=True)
+class _Trees:
+    nodes: Nodes  # whose features count among those that are used
+    used: Array
+    base: Array  # (k,)
+    scale: float
+
+
 @REGRESSORS.register("catboost.core", "CatBoostRegressor")
 def read_catboost(model: Any, form: Form, reading: Reading) -> Form:
+    trees = kept(model, saved, "trees", partial(_trees, model))
+    # A frame may lack the columns that no split uses, or hold anything in them.
+    if trees.used.size:
+        form = selected(form, positions(model, trees.used, form.values), reading)
+    form = replace(form, values=reading.apply(to_floats, form.values))
+    return plus_trees(model, trees.base, trees.nodes, trees.scale, form, reading)
+
+
+def saved(model: Any) -> bytes:
+    """Return the fitted model in CatBoost's own format, which it has for pickle."""
+    return b"".join(x for x in model.__getstate__().values() if isinstance(x, bytes))
+
+
+def _trees(model: Any) -> _Trees:
     for kind in ("cat", "text", "embedding"):
         if getattr(model, f"get_{kind}_feature_indices")():
             raise unsupported(
@@ -49,14 +72,10 @@ def read_catboost(model: Any, form: Form, reading: Reading) -> Form:
     verify_splits(
         model, nodes, len(names), lambda X, leaves: differs(raw(X), leaves, scale, base)
     )
-
-    # A frame may lack the columns that no split uses, or hold anything in them.
     used = np.unique(nodes.feature[~nodes.is_leaf])
     if used.size:
-        form = selected(form, positions(model, used, form.values), reading)
         nodes = replace(nodes, feature=used.searchsorted(nodes.feature))
-    form = replace(form, values=reading.apply(to_floats, form.values))
-    return plus_trees(model, base, nodes, scale, form, reading)
+    return _Trees(nodes, used, base, scale)
 
 
 def feature_names(model: Any) -> Array | None:

@@ -1,6 +1,7 @@
 """LightGBM. A split sends x ≤ t left, in float64. The offset is in the first tree."""
 
 import re
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ..._errors import unsupported
 from ..._forms.form import Form
+from ..._forms.trees import Nodes
 from ..._typing import Array
 from ..fitted import is_a
 from ..reading import Reading
@@ -23,6 +25,7 @@ from .exports import (
     verify_splits,
     walked,
 )
+from .kept import kept
 
 ESTIMATOR = "lightgbm.sklearn.LGBMModel"
 BOOSTER = "lightgbm.basic.Booster"
@@ -38,14 +41,33 @@ _IDENTITY = {
 }
 
 
+@dataclass(frozen=True)
+class _Export:
+    nodes: Nodes
+    scale: float
+    categories: list[list[Any]] | None  # of a frame's columns in training
+
+
 @REGRESSORS.register("lightgbm.basic", "Booster")
 @REGRESSORS.register("lightgbm.sklearn", "LGBMRegressor")
 @DECISIONS.register("lightgbm.sklearn", "LGBMClassifier")
 def read_lightgbm(model: Any, form: Form, reading: Reading) -> Form:
     booster = model if is_a(model, BOOSTER) else model.booster_
+    is_raw = reading.method != "predict"
+    read = partial(_export, model, booster, is_raw)
+    export = kept(booster, saved, ("trees", is_raw), read)
+    form = encoded(model, form, reading, partial(_codes, export.categories))
+    base = np.zeros(export.nodes.value.shape[1])
+    return plus_trees(model, base, export.nodes, export.scale, form, reading)
+
+
+def saved(booster: Any) -> str:
+    return booster.model_to_string()  # to the best iteration too
+
+
+def _export(model: Any, booster: Any, is_raw: bool) -> _Export:
     export = booster.dump_model()  # to the best iteration, as predict goes
     objective = export.get("objective", "custom")
-    is_raw = reading.method != "predict"
     if not is_raw and objective not in _IDENTITY:
         raise refuse_objective(model, objective)
     k = export["num_tree_per_iteration"]
@@ -63,9 +85,8 @@ def read_lightgbm(model: Any, form: Form, reading: Reading) -> Form:
         export["max_feature_idx"] + 1,
         lambda X, leaves: differs(booster.predict(X, raw_score=True), leaves, 1, 0),
     )
-    form = encoded(model, form, reading, partial(_codes, export["pandas_categorical"]))
     scale = k / len(trees) if export["average_output"] and not is_raw else 1.0
-    return plus_trees(model, np.zeros(k), nodes, scale, form, reading)
+    return _Export(nodes, scale, export["pandas_categorical"])
 
 
 def feature_names(booster: Any) -> Array | None:
@@ -77,7 +98,10 @@ def feature_names(booster: Any) -> Array | None:
 
 def features_with_zero_as_missing(booster: Any) -> Array:
     """Ask the splits, as the arguments have aliases and overrule each other."""
-    text = booster.model_to_string()  # far quicker than dump_model
+    return kept(booster, saved, "zeros", lambda: _splitting_zeros(saved(booster)))
+
+
+def _splitting_zeros(text: str) -> Array:
     features = np.array(_listed("split_feature", text), dtype=np.intp)
     decisions = np.array(_listed("decision_type", text), dtype=np.intp)
     # Bit 0 marks categories. Bits 2 and 3 say what is missing, and 1 means zero.

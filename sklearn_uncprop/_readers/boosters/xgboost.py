@@ -2,7 +2,7 @@
 
 import json
 import sys
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
@@ -13,6 +13,7 @@ from scipy import sparse
 from ..._containers import as_columns
 from ..._errors import RowError, unsupported
 from ..._forms.form import Form
+from ..._forms.trees import Nodes
 from ..._typing import Array, Data
 from ..fitted import is_a
 from ..reading import Reading
@@ -27,6 +28,7 @@ from .exports import (
     verify_splits,
     walked,
 )
+from .kept import kept
 
 BOOSTER = "xgboost.core.Booster"
 MODELS = BOOSTER, "xgboost.sklearn.XGBModel", "sklearn_uncprop.Booster"
@@ -86,9 +88,35 @@ class Booster:
         return learner["gradient_booster"]["name"] == "gblinear"
 
 
+@dataclass(frozen=True)
+class _Export:
+    nodes: Nodes
+    base: Array  # (k,)
+    categories: list[dict[str, Any]]  # of each feature in training
+
+
 @REGRESSORS.register("sklearn_uncprop", "Booster")
 @REGRESSORS.register("xgboost.sklearn", "XGBRegressor", "XGBRFRegressor")
 def read_xgboost(model: Any, form: Form, reading: Reading) -> Form:
+    marker = np.nan if model.missing is None else float(np.float32(model.missing))
+    question = repr(marker), getattr(model, "best_iteration", None)
+    export = kept(model.get_booster(), saved, question, partial(_export, model, marker))
+    nodes = export.nodes
+    if sparse.issparse(form.values):
+        values = reading.apply(_absent_as_zero, form.values, marker=marker)
+        form = replace(form, values=values)
+        nodes = replace(nodes, marker=0 * nodes.threshold)
+    else:
+        form = encoded(model, form, reading, partial(_codes, export.categories))
+    rounding = _EPS * (len(nodes.roots) + 2)
+    return plus_trees(model, export.base, nodes, 1.0, form, reading, rounding)
+
+
+def saved(booster: Any) -> bytes:
+    return bytes(booster.save_raw())
+
+
+def _export(model: Any, marker: float) -> _Export:
     learner = json.loads(model.get_booster().save_raw("json"))["learner"]
     booster = learner["gradient_booster"]
     sizes = learner["learner_model_param"]
@@ -106,23 +134,12 @@ def read_xgboost(model: Any, form: Form, reading: Reading) -> Form:
     weights = _single(
         booster.get("weight_drop") or forest.get("weight_drop") or [1] * count
     )
-    marker = np.nan if model.missing is None else float(np.float32(model.missing))
-    is_sparse = sparse.issparse(form.values)
     trees = zip(forest["trees"][:count], forest["tree_info"], weights)
     nodes = walked(((0, _Tree(*tree, k, marker)) for tree in trees), is_single=True)
     base = _single(json.loads(sizes["base_score"])) + np.zeros(k)
     is_dart = booster["name"] == "dart"
     verify_splits(model, nodes, n_features, partial(_misfit, model, base, is_dart))
-
-    if is_sparse:
-        values = reading.apply(_absent_as_zero, form.values, marker=marker)
-        form = replace(form, values=values)
-        nodes = replace(nodes, marker=0 * nodes.threshold)
-    else:
-        stored = forest.get("cats", {}).get("enc") or [{}] * n_features
-        form = encoded(model, form, reading, partial(_codes, stored))
-    rounding = _EPS * (count + 2)
-    return plus_trees(model, base, nodes, 1.0, form, reading, rounding)
+    return _Export(nodes, base, forest.get("cats", {}).get("enc") or [{}] * n_features)
 
 
 def categorical_features(booster: Any) -> list[int]:
