@@ -46,3 +46,24 @@ class Boosters:
         return ratio_of_times(self.sampling, self.exact) * N_ROWS / min(N_ROWS, 8)
 
     track_gain_over_sampling.unit = "x faster"
+
+
+class OneRow:
+    """The moments of one row, once the model has been read, in calls of predict."""
+
+    params, param_names = sizes(*MODELS), ("library",)
+    timeout, unit = 600, "x predict"
+
+    def setup(self, library):
+        name, options, on_predict = MODELS[library]
+        try:
+            model = getattr(import_module(library), name)(**options)
+        except ImportError:
+            raise NotImplementedError from None
+        model, X, std = fitted_on_galaxies(model, 5000, 1)
+        propagator = UncertaintyPropagator(model)
+        self.exact = lambda: propagator.predict_moments(X, X_std=std)
+        self.predict = lambda: model.predict(X, **on_predict)
+
+    def track_second_call(self, library):
+        return ratio_of_times(self.exact, self.predict)

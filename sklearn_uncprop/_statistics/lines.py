@@ -35,6 +35,8 @@ class Lines(ABC):
     """n lines through each of M functions."""
 
     weights: Array  # (M, n), which add up to 1
+    #: Whether the functions are known to have no kinks, so that parabolas fit a turn.
+    is_smooth = False
 
     @abstractmethod
     def on_grid(self, t: Array, shifts: Array) -> Array:
@@ -78,7 +80,7 @@ class _Turns:
 
     law: Array  # among the M, ascending
     value: Array
-    #: Half the second difference: at a kink, f may go so much farther.
+    #: How much farther f may go: at a kink, half the second difference.
     depth: Array
     density: Array  # of t there, times the line's weight
 
@@ -228,10 +230,11 @@ class AlongLines(Law):
         rises = np.diff(self._values)
         law, line, node = np.nonzero(rises[..., :-1] * rises[..., 1:] < 0)
         t = self._t[node + 1] + self._shifts[line]
+        share = 1 / 8 if self._lines.is_smooth else 1 / 2
         return _Turns(
             law,
             value=self._values[law, line, node + 1],
-            depth=(rises[law, line, node] - rises[law, line, node + 1]) / 2,
+            depth=(rises[law, line, node] - rises[law, line, node + 1]) * share,
             density=self._lines.weights[law, line] * _normal_density(t),
         )
 

@@ -14,6 +14,7 @@ from scipy import special
 
 from .._forms.query import blocks
 from .._inputs import from_normal
+from .._marginals import TwoSlopes
 from .._statistics import Lines, Widening
 from .._typing import Array
 from .design import design_for
@@ -121,6 +122,10 @@ class GradientLines(Lines):
 
 
 class ThroughPolynomial(GradientLines):
+    @property
+    def is_smooth(self) -> bool:  # type: ignore[override]
+        return not any(isinstance(x, TwoSlopes) for x in self._basis.marginals)
+
     def on_grid(self, t: Array, shifts: Array) -> Array:
         degree = int(self._basis.degrees.max())
         is_normal = all(shape.is_normal for shape in self._basis.marginals)

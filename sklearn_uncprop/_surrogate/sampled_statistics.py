@@ -37,6 +37,7 @@ from .response import WithModelNoise, WithSpareAxis
 from .sample import Sample
 
 _FOR_THE_SAMPLE = 0.8  # of the tolerance, at most; the rest is for Q(p)
+_NEGLIGIBLE = 0.3  # of the tolerance
 _FOR_THE_UNSEEN = 0.5  # of the tolerance, at most, before lines replace the sample
 _LINES_FROM = 512  # points
 _WORTH_LINES = 2**13  # points that the sample is expected to need
@@ -90,28 +91,36 @@ def _sample(
 
 
 class _Judge:
-    """It gives each entry one chance on lines, and remembers what came of that."""
+    """It remembers the attempts that more points would not improve."""
 
     def __init__(self, statistic: Statistic, widening: Widening, rtol: float) -> None:
         self._statistic = statistic
         self._widening = widening
         self._rtol = rtol
-        self._on_lines: list[ValueEstimate] = []
-        self._calls = np.zeros(len(widening.dof), dtype=int)  # on lines
+        self._final_attempts: list[ValueEstimate] = []
+        self._is_p_spent = np.zeros(len(widening.dof), dtype=bool)
+        self._calls_on_lines = np.zeros(len(widening.dof), dtype=int)
 
     def __call__(self, sample: Sample) -> ValueEstimate:
         entries = sample.entries
         statistic, widening = self._statistic[entries], self._widening[entries]
         case = _Case(statistic, widening, sample, self._rtol)
-        best = case.best_estimate()
-        new = case.on_lines((best.shortfall > 1) & (self._calls[entries] == 0))
-        if new is not None:
-            self._on_lines.append(new)
-            self._calls[new.entries] = new.calls
-        if self._calls[entries].any():
-            known = [each[np.isin(each.entries, entries)] for each in self._on_lines]
-            best = best_of([best, merged([best, *known])])
-        return replace(best, calls=sample.calls + self._calls[entries])
+        best = case.best_estimate(~self._is_p_spent[entries])
+        is_short = best.shortfall > 1
+        if sample.polynomial is not None:
+            is_spent = is_short & (case.if_p_were_exact <= _NEGLIGIBLE)
+            self._is_p_spent[entries] |= is_spent
+            if is_spent.any():
+                self._final_attempts.append(best[is_spent])
+        on_lines = case.on_lines(is_short & (self._calls_on_lines[entries] == 0))
+        if on_lines is not None:
+            self._calls_on_lines[on_lines.entries] = on_lines.calls
+            self._final_attempts.append(on_lines)
+        for attempt in self._final_attempts:
+            own = attempt[np.isin(attempt.entries, entries)]
+            if own.entries.size:
+                best = best_of([best, merged([best, own])])
+        return replace(best, calls=sample.calls + self._calls_on_lines[entries])
 
 
 @dataclass(frozen=True)
@@ -128,13 +137,13 @@ class _Case:
             self.statistic[which], self.widening[which], self.sample[which], self.rtol
         )
 
-    def best_estimate(self) -> ValueEstimate:
-        """Take Q_sample(f), or the controlled estimate where that is better."""
+    def best_estimate(self, is_open: Array) -> ValueEstimate:
+        """Take Q_sample(f), or for marked entries the controlled estimate if better."""
         sample = self.sample
         plain = self.verdict(self._of_f)
         if sample.polynomial is None:
             return plain
-        promising = np.flatnonzero(self._if_p_were_exact <= _FOR_THE_SAMPLE)
+        promising = np.flatnonzero(is_open & (self.if_p_were_exact <= _FOR_THE_SAMPLE))
         if not promising.size:
             return plain
         zeros = np.zeros(len(sample.entries), dtype=int)
@@ -166,7 +175,7 @@ class _Case:
         has_atoms = (np.diff(np.sort(sample.values)) == 0).any(axis=(1, 2))
         which = np.flatnonzero(
             is_open
-            & (sample.size * self._if_p_were_exact**2 > _WORTH_LINES)
+            & (sample.size * self.if_p_were_exact**2 > _WORTH_LINES)
             & (self.verdict(without_error).shortfall <= _FOR_THE_UNSEEN)
             & ~has_atoms
             & ~np.isnan(sample.scouted).any(axis=(1, 2))
@@ -211,7 +220,7 @@ class _Case:
         return self.statistic.of_points(f, p, sample.weights)
 
     @cached_property
-    def _if_p_were_exact(self) -> Array:
+    def if_p_were_exact(self) -> Array:
         """The shortfall that no effort for Q(p) can reduce, (N,)."""
         summaries = Approximation(self._of_f.value, self._difference.error)
         return self.verdict(summaries).shortfall

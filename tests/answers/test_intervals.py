@@ -37,7 +37,7 @@ def test_the_additive_model():
     ("name", "options", "cause"),
     [
         ("SVR", {}, "SVR is not affine"),
-        ("Ridge", {"dist": "uniform"}, "an input is uniform"),
+        ("Ridge", {"dist": stats.poisson(2)}, "an input is scipy.stats.poisson"),
         ("BayesianRidge", {"model_uncertainty": True}, "the model's own variance"),
     ],
 )

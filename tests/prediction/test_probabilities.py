@@ -112,7 +112,7 @@ def test_a_sampled_zero_or_one_has_an_error(propagator, is_total):
 
 def test_the_exact_method_does_not_assume_a_normal_prediction():
     with pytest.raises(UnsupportedModelError, match='method="auto"'):
-        EXACT.propagate([[0]], half_width=1).probability(upper=0.5)
+        EXACT.propagate([[0]], X_std=1, dist=stats.poisson(2)).probability(upper=0.5)
 
 
 def test_the_models_own_uncertainty_counts_when_asked():

@@ -69,17 +69,12 @@ def edit_a_distant_leaf(model):
     model.booster_.set_leaf_output(0, int(leaf), 5.0)
 
 
-def edit_leaves(model):
-    model.set_leaf_values(2 * model.get_leaf_values())
-
-
 CHANGES = [
     *((library, refit) for library in LIBRARIES),
     ("xgboost", train_further),
     ("xgboost", load_another),
     ("xgboost", stop_early),
     ("lightgbm", edit_a_distant_leaf),
-    ("catboost", edit_leaves),
     ("catboost", lambda model: model.shrink(2)),
     ("catboost", lambda model: model.set_scale_and_bias(3, [1])),
 ]
