@@ -112,7 +112,7 @@ class Prediction:
     ) -> Interval:
         """Return a coverage interval.
 
-        It is exact for a normal prediction. Others are sampled, unless
+        It is exact for an affine model of continuous errors. Others are sampled, unless
         ``method="exact"``, which then needs ``assume``.
 
         Parameters

@@ -182,9 +182,9 @@ class UncertaintyPropagator(BasePropagator):
     ) -> Interval:
         """Return a coverage interval that leaves equal probabilities on both sides.
 
-        It is exact for an affine model with normal inputs. Otherwise two moments do
-        not fix the distribution. Then ``method="auto"`` samples the limits, to
-        ``rtol`` standard deviations, and ``method="exact"`` needs ``assume``.
+        It is exact for an affine model with normal inputs, or independent ones of any
+        continuous shape. Otherwise ``method="auto"`` samples the limits, to ``rtol``
+        standard deviations, and ``method="exact"`` needs ``assume``.
 
         Parameters
         ----------

@@ -103,8 +103,8 @@ class Marginal:
         if np.isfinite(self.reach):
             return np.array([self.lower, self.upper])
         z, weights = self._rule
-        first = weights.cumsum().searchsorted(tail)
-        last = len(z) - 1 - weights[::-1].cumsum().searchsorted(tail)
+        first = int(weights.cumsum().searchsorted(tail))
+        last = len(z) - 1 - int(weights[::-1].cumsum().searchsorted(tail))
         return np.array(
             [
                 self.lower if np.isfinite(self.lower) else z[max(first - 1, 0)],

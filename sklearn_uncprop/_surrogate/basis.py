@@ -69,7 +69,7 @@ class Basis:
 
     @cached_property
     def _lowered(self) -> tuple[Array, Array, Array]:
-        """List each term and axis in it, with the term that is one order lower there."""
+        """List each term and axis in it, and the term that is an order lower there."""
         places = {J.tobytes(): i for i, J in enumerate(self.orders)}
         terms, axes = np.nonzero(self.orders)
         orders = self.orders[terms]

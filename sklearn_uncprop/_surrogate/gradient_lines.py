@@ -99,7 +99,7 @@ class GradientLines(Lines):
         return (by_line - inside[:, :, None]) * (levels == inside)[:, :, None]
 
     def _directions_and_feet(self, g: Array) -> tuple[Array, Array]:
-        """Return d, (M, r), and each line's point b at t = 0, (r, M, n), for g, (r, n)."""
+        """Return d, (M, r), and the points b at t = 0, (r, M, n), for g, (r, n)."""
         r = len(g)
         n_acting = r - self._is_widened  # the factor must not change along a line
         slopes = self._basis.slopes(self._c)[:, :n_acting]

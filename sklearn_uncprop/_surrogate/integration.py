@@ -1,4 +1,4 @@
-"""Ways to a statistic's summaries beyond a sample, and how each is made more accurate."""
+"""Ways to a statistic's summaries beyond a sample, and how each is improved."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace

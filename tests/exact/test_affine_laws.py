@@ -169,6 +169,16 @@ def test_one_input_keeps_the_digits_of_its_tail():
     np.testing.assert_allclose(value, np.exp(-100), rtol=1e-12)
 
 
+def test_rows_in_which_only_the_normal_error_acts():
+    effects = [Effect("a", std=1), Effect("b", half_width=[[0], [0], [1]])]
+    rows = linear([2]).propagate(np.zeros((3, 1)), effects=effects)
+    upper = rows.aggregate([0, 0, 1], how="sum").interval().upper
+    assert_close(upper[0], stats.norm.ppf(0.975, scale=8**0.5))
+    assert_close(
+        pair_cdf(stats.norm(), 2, stats.uniform(), 2 / 3**0.5, upper[1]), 0.975
+    )
+
+
 def test_errors_stay_arrays():
     prediction = linear([1, 1], method="auto").propagate([[0, 0]], half_width=1)
     interval = prediction.interval()

@@ -142,7 +142,10 @@ def double_the_leaves(model):
     ("model", "change"),
     [
         (SGDRegressor(random_state=0), lambda model: model.partial_fit(X, 9 * X[:, 0])),
-        (MLPRegressor(hidden_layer_sizes=5, warm_start=True, random_state=0), refit),
+        (
+            MLPRegressor(hidden_layer_sizes=5, warm_start=True, random_state=0),
+            lambda model: model.set_params(n_iter_no_change=200).fit(X, 9 * X[:, 0]),
+        ),
         (MLPRegressor(hidden_layer_sizes=5, random_state=0), double_a_layer),
         (DecisionTreeRegressor(max_depth=3), double_the_leaves),
     ],

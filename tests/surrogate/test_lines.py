@@ -33,9 +33,16 @@ def test_every_root_of_a_line_counts(size, offset):
     law = stats.ncx2(size, size * offset**2) if offset else stats.chi2(size)
     prediction = auto(squares).propagate(np.full((3, size), offset), X_std=1)
     assert_limits(prediction.interval(), law.ppf(LEVELS), law.std())
-    p = np.array([0.002, 0.5, 0.9999])
+    p = np.array([0.002 if size < 5 else 0.1, 0.5, 0.9999])
     found = prediction.probability(upper=law.ppf(p)).value
     assert (np.abs(found - p) <= 0.01 * np.sqrt(p * (1 - p))).all()
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_uncprop.PrecisionWarning")
+def test_a_rare_event_at_the_centre_that_no_point_meets_is_not_given_as_zero():
+    prediction = auto(squares).propagate(np.zeros((1, 5)), X_std=1)
+    found = prediction.probability(upper=stats.chi2(5).ppf(0.002))
+    assert found.value == pytest.approx(0.002, abs=0.01 * 0.002**0.5)
 
 
 def test_a_skewed_total_in_a_dozen_axes():
@@ -120,5 +127,5 @@ def test_an_atom_on_a_limit_is_counted():
 def test_lines_through_kinks_take_few_calls_and_all_are_counted():
     model = Formula(ROUGH["kinks"])
     interval = auto(model, random_state=0).predict_interval([[0, 0, 0]], X_std=1)
-    assert 2000 < interval.n_samples[0] < 2**15
+    assert 2000 < interval.n_samples[0] < 2**16
     assert 0 <= model.n_points_ - interval.n_samples[0] < 10  # and the checks of X

@@ -32,8 +32,8 @@ def kept(
 ) -> _T:
     """Return ``read()``, or what it gave earlier for this question.
 
-    That must depend on nothing but the question and ``save(booster)``. It must not refer
-    to the booster, which would then live for ever.
+    That must depend on nothing but the question and ``save(booster)``. It must not
+    refer to the booster, which would then live for ever.
     """
     key = id(booster)
     saved = save(booster)
