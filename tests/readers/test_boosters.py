@@ -319,7 +319,8 @@ def test_the_guard_sees_through_float32(damage, monkeypatch):
     predict_moments(model, X[:1], X_std=STD)
     export = json.loads(model.get_booster().save_raw("json"))
     damage(export["learner"]["gradient_booster"]["model"]["trees"])
-    monkeypatch.setattr(model.get_booster(), "save_raw", lambda _: json.dumps(export))
+    saved = json.dumps(export).encode()
+    monkeypatch.setattr(model.get_booster(), "save_raw", lambda *_: saved)
     with pytest.raises(UnsupportedModelError, match="fitted attributes"):
         predict_moments(model, X[:1], X_std=STD)
 
