@@ -14,6 +14,8 @@ from ._typing import Array, Rows
 #: So many standard errors must fit within a tolerance.
 CONFIDENCE = 3.0
 
+_MANY = 1000  # entries
+
 E = TypeVar("E", bound="Estimate")
 
 
@@ -45,8 +47,7 @@ class Estimate:
         return bool(self.calls.any())
 
     def _arrays(self) -> dict[str, Any]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: array for name, array in values.items() if array is not None}
+        return {name: array for name, array in vars(self).items() if array is not None}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,7 +148,7 @@ def merged(parts: Sequence[E]) -> E:
     if len(parts) == 1:
         return parts[0]
     arrays = {
-        name: np.concatenate([getattr(part, name) for part in parts])
+        name: _joined([getattr(part, name) for part in parts])
         for name in parts[0]._arrays()
     }
     whole = replace(parts[0], **arrays)
@@ -155,6 +156,14 @@ def merged(parts: Sequence[E]) -> E:
         return whole
     _, from_the_end = np.unique(whole.entries[::-1], return_index=True)
     return whole[len(whole.entries) - 1 - from_the_end]
+
+
+def _joined(arrays: list[Array]) -> Array:
+    """Exact entries have many zeros, which take no memory until they are written."""
+    if len(arrays[0]) > _MANY and not any(array.any() for array in arrays):
+        shape = sum(map(len, arrays)), *arrays[0].shape[1:]
+        return np.zeros(shape, np.result_type(*arrays))
+    return np.concatenate(arrays)
 
 
 def best_of(rivals: Sequence[E]) -> E:

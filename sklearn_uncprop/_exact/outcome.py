@@ -41,6 +41,7 @@ class ExactOutcome(Outcome):
     """It may pass single rows on. One refused row refuses all totals."""
 
     def moments(self) -> MomentEstimate:
+        self.job.survey.exact()  # it shows the outputs, which spares a call of predict
         if self.job.is_of_totals:
             moments = self._checked(self._of_pooled(exact_totals(self.job.bare)))
             if not self.job.model.with_variance:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from scipy.stats import qmc
@@ -13,6 +14,7 @@ from .._typing import Array
 from .procedure import Batch
 
 _BITS = 52
+_KEPT_PER_BATCH = 2**14  # numbers
 _HELD = 2**27  # values
 
 
@@ -56,25 +58,44 @@ class RowSource(Source):
     def _standardised(self, batch: Batch) -> Iterator[Array]:
         """Yield draws of the independent axes, (count, r)."""
         marginals = self._axes.marginals
-        rng = self.generator(batch)
-        engine = None
-        if self._sampler == "sobol" and marginals:
-            if len(marginals) > qmc.Sobol.MAXDIM:
-                raise ValueError(
-                    f"Sobol points have at most {qmc.Sobol.MAXDIM} dimensions, but "
-                    f"{len(marginals)} are needed. Use sampler='random'."
-                )
-            engine = qmc.Sobol(len(marginals), bits=_BITS, seed=rng)
-        # Sobol points come in runs of a power of two.
-        longest = 2 ** int(np.log2(self._around.capacity))
-        run = min(longest, 2 ** int(np.ceil(np.log2(batch.size))))
-        for start in range(0, batch.size, run):
-            count = min(run, batch.size - start)
-            if engine is None:
-                uniform = rng.random((count, len(marginals)))
-            else:
-                uniform = engine.random(run)[:count]
-            yield from_uniform(marginals, uniform)
+        if self._sampler == "sobol" and len(marginals) > qmc.Sobol.MAXDIM:
+            raise ValueError(
+                f"Sobol points have at most {qmc.Sobol.MAXDIM} dimensions, but "
+                f"{len(marginals)} are needed. Use sampler='random'."
+            )
+        is_small = batch.size * len(marginals) <= _KEPT_PER_BATCH
+        points = _kept_points if is_small else _points
+        capacity = self._around.capacity
+        for uniform in points(
+            self._sampler, len(marginals), self.entropy, batch, capacity
+        ):
+            yield from_uniform(marginals, uniform.copy())
+
+
+def _points(
+    sampler: str, n_axes: int, entropy: int, batch: Batch, capacity: int
+) -> Iterator[Array]:
+    """Yield a batch's uniform points, in runs. Sobol's need a power of two."""
+    rng = np.random.default_rng([entropy, batch.number, 0])
+    engine = None
+    if sampler == "sobol" and n_axes:
+        engine = qmc.Sobol(n_axes, bits=_BITS, seed=rng)
+    run = min(2 ** int(np.log2(capacity)), 2 ** int(np.ceil(np.log2(batch.size))))
+    for start in range(0, batch.size, run):
+        count = min(run, batch.size - start)
+        yield (
+            rng.random((count, n_axes))
+            if engine is None
+            else engine.random(run)[:count]
+        )
+
+
+@lru_cache(maxsize=64)
+def _kept_points(
+    sampler: str, n_axes: int, entropy: int, batch: Batch, capacity: int
+) -> list[Array]:
+    """Every block of rows takes the same, and scrambling them is slow."""
+    return list(_points(sampler, n_axes, entropy, batch, capacity))
 
 
 class TableSource(Source):

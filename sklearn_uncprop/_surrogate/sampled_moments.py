@@ -106,7 +106,11 @@ class MomentJudge:
     with_cov: bool
 
     def __call__(self, sample: Sample) -> MomentEstimate:
-        return best_of([self.estimate_with(fit, sample) for fit in sample.fits])
+        fullest = self.estimate_with(sample.fullest, sample)
+        if sample.polynomial is None or (fullest.shortfall <= 1).all():
+            return fullest
+        # A constant suits a rough function better.
+        return best_of([self.estimate_with(sample.constant, sample), fullest])
 
     def estimate_with(self, fit: Fit, sample: Sample) -> MomentEstimate:
         """Take ``fit`` as the control variate, and compare the errors with ``rtol``."""
