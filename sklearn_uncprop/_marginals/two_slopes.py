@@ -1,8 +1,8 @@
 """An error with one size below its median and another above.
 
-It is minus·z for z < 0 and plus·z for z > 0, with z standard normal: the "dimidiated"
-form of R. Barlow, Asymmetric systematic errors, arXiv:physics/0306138. As a sum of two
-uncorrelated parts, it is a z + b |z|, with a = (plus + minus)/2, b = (plus − minus)/2.
+It is minus·z for z < 0 and plus·z for z > 0, with z standard normal, after Barlow
+(arXiv:physics/0306138). As a sum of two uncorrelated parts, it is
+    a z + b |z|, with a = (plus + minus)/2, b = (plus − minus)/2.
 """
 
 import numpy as np
