@@ -59,8 +59,8 @@ class GradientLines(Lines):
         self._factors = self._widening.factors(g[-1])[:, 0]  # (M, n)
 
     @abstractmethod
-    def _evaluate(self, laws: Array, g: Array) -> Array:
-        """Return the functions of these ascending laws, (P,), at g, (r, P)."""
+    def _evaluate(self, laws: Array, lines: Array, g: Array) -> Array:
+        """Evaluate at g, (r, P), on these lines, (P,), of ascending laws, (P,)."""
 
     def on_grid(self, t: Array, shifts: Array) -> Array:
         r, M, n = self._b.shape
@@ -71,7 +71,8 @@ class GradientLines(Lines):
                 steps = self._d[laws].T[:, :, None, None] * (shifts[lines, None] + t)
                 g = self._b[:, laws, lines, None] + steps
                 owners = np.arange(M)[laws].repeat(g[0, 0].size)
-                flat = self._evaluate(owners, g.reshape(r, -1))
+                numbers = np.broadcast_to(np.arange(n)[lines, None], g.shape[1:])
+                flat = self._evaluate(owners, numbers.ravel(), g.reshape(r, -1))
                 values[laws, lines] = flat.reshape(g.shape[1:])
         if not self._is_widened:
             return values
@@ -83,7 +84,7 @@ class GradientLines(Lines):
         for part in blocks(len(t), _NUMBERS / len(self._b)):
             own = laws[part]
             g = self._b[:, own, lines[part]] + self._d.T[:, own] * t[part]
-            values[part] = self._evaluate(own, g)
+            values[part] = self._evaluate(own, lines[part], g)
         if not self._is_widened:
             return values
         median = self._widening.median[laws, 0]
@@ -137,7 +138,7 @@ class ThroughPolynomial(GradientLines):
         to_t = chebyshev.chebvander(t / t[-1], degree) @ to_series
         return super().on_grid(t[-1] * nodes, shifts) @ to_t.T
 
-    def _evaluate(self, laws: Array, g: Array) -> Array:
+    def _evaluate(self, laws: Array, lines: Array, g: Array) -> Array:
         z = np.array(
             [
                 x if shape.is_normal else shape.roughly_from_normal(x)
@@ -158,14 +159,16 @@ class ThroughModel(GradientLines):
         self.is_unfit |= (values[..., 1:] == values[..., :-1]).any(axis=(1, 2))
         return values
 
-    def _evaluate(self, laws: Array, g: Array) -> Array:
+    def _evaluate(self, laws: Array, lines: Array, g: Array) -> Array:
         sample = self._sample
         entries, outputs = self._at
+        first_line = sample.design.entropy % 2**32 * 2**24  # another seed, other noise
         z = from_normal(sample.design.marginals, g.T)
         values = np.empty(len(laws))
         for law, points in _runs(laws):
             entry = sample.entries[entries[law], None]
-            values[points] = sample.response(entry, z[points], True)[0, outputs[law]]
+            response = sample.response.on_lines(first_line + lines[points])
+            values[points] = response(entry, z[points], True)[0, outputs[law]]
             self.n_points[law] += points.stop - points.start
         self.is_unfit[laws[np.isnan(values)]] = True
         return np.nan_to_num(values)

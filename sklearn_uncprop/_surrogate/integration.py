@@ -63,7 +63,8 @@ def for_polynomial(sample: Sample, statistic: Statistic) -> Effort:
 def for_model(sample: Sample, statistic: Statistic, n_summaries: int) -> Effort | None:
     """Return None if lines cannot serve, or if too few of them can be afforded."""
     response = sample.response
-    if not response.suits_lines or len(response.marginals) < _FEWEST_AXES:
+    has_few_axes = len(response.marginals) < _FEWEST_AXES and not response.has_noise
+    if not response.suits_lines or has_few_axes:
         return None
     if any(marginal.is_discrete for marginal in response.marginals):
         return None

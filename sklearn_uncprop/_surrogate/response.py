@@ -2,6 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -23,8 +24,10 @@ class Response(ABC):
     moving: Array  # the entries that have any uncertainty
     calls = 1  # of the model, for one point
     max_points = 2**18
-    #: Whether an entry can be evaluated alone, and depends on nothing but the axes.
+    #: Whether an entry can be evaluated alone.
     suits_lines = False
+    #: Whether it also depends on hidden errors, which are drawn for each point.
+    has_noise = False
 
     @abstractmethod
     def __call__(self, entries: Array, z: Array, may_fail: Array | bool) -> Array:
@@ -32,6 +35,10 @@ class Response(ABC):
 
     @abstractmethod
     def outside_domain(self, entry: int) -> ValueError: ...
+
+    def on_lines(self, lines: Array) -> "Response":
+        """Return one for points on these lines, (n,). A line keeps its noise."""
+        return self
 
     @property
     def n_outputs(self) -> int:
@@ -86,6 +93,12 @@ class Derived(Response):
         self.calls = source.calls
         self.max_points = source.max_points
         self.suits_lines = source.suits_lines
+        self.has_noise = source.has_noise
+
+    def on_lines(self, lines: Array) -> Response:
+        other = copy(self)
+        other.source = self.source.on_lines(lines)
+        return other
 
     def outside_domain(self, entry: int) -> ValueError:
         return self.source.outside_domain(entry)

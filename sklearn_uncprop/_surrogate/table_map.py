@@ -22,6 +22,7 @@ from .._marginals import NORMAL, Marginal
 from .._typing import Array
 
 _MAX_DIRECTIONS = 4  # for several outputs
+_LINES_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class _Visible:
     places: Array  # (N,), of each row among the d distinct values
     root: Array  # (d, d), of their correlation
 
-    def fill(self, table: Array, z: Array) -> None:
+    def fill(self, table: Array, z: Array, lines: Array | None) -> None:
         table[:, :, self.axis] = (self.root @ z[:, self.span].T)[self.places]
 
 
@@ -47,16 +48,32 @@ class _Hidden:
     directions: Array  # (N, h, q), B
     related: Array  # (N, h, q), R B
 
-    def fill(self, table: Array, z: Array) -> None:
+    def fill(self, table: Array, z: Array, lines: Array | None) -> None:
         t = np.ascontiguousarray(z[:, self.span])
-        # The same t must bring the same noise, as Sobol indices compare such points.
-        rng = np.random.default_rng([zlib.crc32(t.tobytes()), self.span.start])
-        relations = [self.table_axes.relations[axis] for axis in self.axes]
-        g = np.stack([each.draw(rng, len(table), len(t)) for each in relations], axis=2)
+        if lines is None:
+            # The same t must bring the same noise, for Sobol indices compare them.
+            g = self._noise(zlib.crc32(t.tobytes()), len(t))
+        else:
+            g = self._noise_of_lines(lines)
         gap = t - np.tensordot(g, self.directions, axes=([0, 2], [0, 1]))
         g += gap @ self.related.transpose(0, 2, 1)
         marginals = [self.table_axes.marginals[axis] for axis in self.axes]
         table[:, :, self.axes] = from_normal(marginals, g)
+
+    def _noise(self, seed: int, count: int) -> Array:
+        """Draw g, (N, count, h)."""
+        rng = np.random.default_rng([seed, self.span.start])
+        relations = [self.table_axes.relations[axis] for axis in self.axes]
+        n_rows = len(self.directions)
+        return np.stack([each.draw(rng, n_rows, count) for each in relations], axis=2)
+
+    def _noise_of_lines(self, lines: Array) -> Array:
+        g = np.empty((len(self.directions), len(lines), len(self.axes)))
+        bundles, places = np.divmod(lines, _LINES_AT_ONCE)
+        for bundle in np.unique(bundles).tolist():
+            is_in = bundles == bundle
+            g[:, is_in] = self._noise(bundle, _LINES_AT_ONCE)[:, places[is_in]]
+        return g
 
 
 class TableMap:
@@ -85,11 +102,14 @@ class TableMap:
                 hidden = np.flatnonzero(is_hidden & (groups == group))
                 self._add_hidden(hidden, all_slopes[:, hidden], group)
 
-    def __call__(self, z: Array) -> Array:
-        """Turn n points of the map's axes into the table's, (N, n, r)."""
+    def __call__(self, z: Array, lines: Array | None = None) -> Array:
+        """Turn n points of the map's axes into the table's, (N, n, r).
+
+        Points with the same number in ``lines``, (n,), have the same noise.
+        """
         table = np.empty((self._n_rows, len(z), len(self._axes.marginals)))
         for source in self._sources:
-            source.fill(table, z)
+            source.fill(table, z, lines)
         return table
 
     def _add_visible(self, groups: Array, max_visible: int) -> Array:

@@ -1,6 +1,7 @@
 """Responses for which a point is a whole table."""
 
 from abc import abstractmethod
+from copy import copy
 
 import numpy as np
 
@@ -38,14 +39,23 @@ class TableResponse(Response):
         self._around = around
         self._axes = axes
         self._to_table = to_table
+        self._lines: Array | None = None
+        self.has_noise = to_table.has_hidden
+
+    def on_lines(self, lines: Array) -> Response:
+        other = copy(self)
+        other._lines = lines
+        return other
 
     def _evaluate(self, z: Array, may_fail: Array | bool) -> Array:
         may_fail = np.broadcast_to(may_fail, len(z))
         per_point = len(self._around) * max(len(self._axes.marginals), self.width)
-        each = [
-            self._values(self._to_table(z[points]), may_fail[points])
-            for points in blocks(len(z), _NUMBERS / per_point)
-        ]
+        each = []
+        for points in blocks(len(z), _NUMBERS / per_point):
+            lines = None if self._lines is None else self._lines[points]
+            each.append(
+                self._values(self._to_table(z[points], lines), may_fail[points])
+            )
         return np.concatenate(each, axis=2)
 
     def _values(self, tables: Array, may_fail: Array) -> Array:
@@ -81,7 +91,7 @@ class TotalResponse(TableResponse):
         super().__init__(around, axes, to_table, error)
         self._rows = np.flatnonzero(around.inputs.is_uncertain & (a != 0))
         self._target = Totals(np.zeros(len(a), dtype=np.intp), a, 1)
-        self.suits_lines = not to_table.has_hidden
+        self.suits_lines = True
         self.centre = (a @ around.centre)[None]
         self.resolution = (np.abs(a) @ around.resolution)[None]
         self.moving = np.arange(min(len(self._rows), 1))

@@ -54,6 +54,21 @@ def test_a_sum_of_squares_and_its_shortest_interval():
     assert law.cdf(upper) - law.cdf(lower) == pytest.approx(0.95, abs=0.003)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_total_of_more_errors_than_axes(seed):
+    """The sum of 40 squares is a noncentral χ²."""
+    X = np.random.default_rng(seed).uniform(2, 12, (40, 1))
+    rows = auto(np.square, random_state=seed).propagate(X, X_std=1)
+    total = rows.aggregate(how="sum")
+    law = stats.ncx2(40, np.sum(X**2))
+    interval = total.interval()
+    limits = np.ravel(tuple(interval))
+    np.testing.assert_allclose(limits, law.interval(0.95), atol=0.01 * law.std())
+    assert interval.n_samples[0] < 40 * 2**16  # which plain points would need
+    below = total.probability(upper=law.ppf(0.1)).value
+    np.testing.assert_allclose(below, 0.1, atol=0.003)
+
+
 def test_a_normal_total_is_exact_and_labelled():
     effects = [Effect("noise", std={"a": 0.5}), Effect("b", std={"b": 1}, shared=True)]
     rows = UncertaintyPropagator(PLANE).propagate(TABLE, effects=effects)
