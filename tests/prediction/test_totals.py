@@ -42,11 +42,17 @@ def test_two_uniform_errors_make_a_triangle():
     np.testing.assert_allclose(limits, law.interval(0.95), atol=0.01 * law.std())
 
 
-def test_a_sum_of_squares_and_its_shortest_interval():
+def test_a_sum_of_squares():
     total = auto(np.square).propagate(np.zeros((5, 1)), X_std=1).aggregate(how="sum")
     law = stats.chi2(5)
     limits = np.ravel(tuple(total.interval()))
     np.testing.assert_allclose(limits, law.interval(0.95), atol=0.01 * law.std())
+
+
+@pytest.mark.full
+def test_the_shortest_interval_of_a_sum_of_squares():
+    total = auto(np.square).propagate(np.zeros((5, 1)), X_std=1).aggregate(how="sum")
+    law = stats.chi2(5)
     starts = np.linspace(0, 0.05, 5001)
     least = np.min(law.ppf(starts + 0.95) - law.ppf(starts))
     lower, upper = total.interval(shortest=True)
