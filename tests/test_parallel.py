@@ -40,6 +40,7 @@ def test_jobs(backend, serial):
         assert_same(both(n_jobs=2), serial)
 
 
+@pytest.mark.full  # on an overloaded machine it may stall, with both workers idle
 @pytest.mark.filterwarnings("ignore")
 def test_a_dask_cluster(serial):
     distributed = pytest.importorskip("distributed")

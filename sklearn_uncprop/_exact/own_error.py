@@ -123,7 +123,8 @@ def _of_curve(job: Job, products: Products) -> tuple[Array, Array]:
     sums = [_SquareSums(products) for _ in variance.squares]
     kernel_inputs = []
     parts = row_blocks(job, most=rows_per_predict(model.estimator) / 8)
-    for rows, block in zip(parts, on_blocks(partial(_block, with_series), job, parts)):
+    results = on_blocks(partial(_block, with_series), job, parts)
+    for rows, block in zip(parts, results, strict=True):
         kernel_inputs.append(block.kernel_inputs)
         for each, square in zip(sums, block.squares):
             each.add(rows, square)
