@@ -63,9 +63,9 @@ class MomentEstimate(Estimate):
     @property
     def whole_std(self) -> Array:
         """With the model's own variance, if that was asked for."""
-        return np.sqrt(
-            self.var if self.model_var is None else self.var + self.model_var
-        )
+        if self.model_var is None:
+            return np.sqrt(self.var)
+        return np.sqrt(self.var + self.model_var)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,6 +106,20 @@ class SlopeEstimate(Estimate):
     slope: Array  # (N, m, k), NaN where there is none
     is_affine: Array  # (N,), whether the slope is known to hold everywhere
 
+    @classmethod
+    def of(
+        cls, slope: Array, is_affine: bool = False, calls: Array | None = None
+    ) -> "SlopeEstimate":
+        """Wrap those of all rows."""
+        n_rows = len(slope)
+        return cls(
+            entries=np.arange(n_rows),
+            calls=np.zeros(n_rows, dtype=int) if calls is None else calls,
+            shortfall=np.zeros(n_rows),
+            slope=slope,
+            is_affine=np.full(n_rows, is_affine),
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class CovarianceEstimate(MomentEstimate):
@@ -123,24 +137,28 @@ class CovarianceEstimate(MomentEstimate):
 class OwnErrorEstimate(Estimate):
     """The model's own error, averaged over the inputs."""
 
-    lines: Array  # (N, 2, k), the variances of the fit and of the scatter
+    fit: Array  # (N, k), a variance
+    scatter: Array  # (N, k), likewise
     error: Array  # (N, k), the standard error of their sum
     between: Array | None  # (N, N, k), if it was asked for
 
     @classmethod
-    def exact(cls, lines: Array, between: Array | None) -> "OwnErrorEstimate":
+    def exact(
+        cls, fit: Array, scatter: Array, between: Array | None = None
+    ) -> "OwnErrorEstimate":
         return cls(
-            entries=np.arange(len(lines)),
-            calls=np.zeros(len(lines), dtype=int),
-            shortfall=np.zeros(len(lines)),
-            lines=lines,
-            error=np.zeros(lines[:, 0].shape),
+            entries=np.arange(len(fit)),
+            calls=np.zeros(len(fit), dtype=int),
+            shortfall=np.zeros(len(fit)),
+            fit=fit,
+            scatter=scatter,
+            error=np.zeros(fit.shape),
             between=between,
         )
 
     @property
     def var(self) -> Array:
-        return self.lines.sum(axis=1)
+        return self.fit + self.scatter
 
 
 def merged(parts: Sequence[E]) -> E:

@@ -8,7 +8,15 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from ._containers import has_short_floats, widened
-from ._inputs import InputLimits, Inputs, Table, TableAxes, Uncertainty, find_cut
+from ._inputs import (
+    INDEPENDENT,
+    InputLimits,
+    Inputs,
+    Table,
+    TableAxes,
+    Uncertainty,
+    find_cut,
+)
 from ._memory import Memory
 from ._model import Model, Neighbourhood, Survey, TableError, Tables
 from ._parallel import Runner
@@ -101,24 +109,23 @@ class Job:
     @property
     def bare(self) -> "Job":
         """The same job without the model's own error."""
-        return (
-            replace(self, survey=self.survey.bare) if self.model.with_variance else self
-        )
+        if not self.model.with_variance:
+            return self
+        return replace(self, survey=self.survey.bare)
 
     def table_error(self, is_joint: bool) -> TableError:
         """Prepare the model's own error. Only a joint one relates the rows."""
         own = self.model.own_error
         assert own is not None
-        around = self.bare.around
+        if is_joint:
+            rows = self.inputs.numbers
+            relations = tuple(each[rows] for each in self.survey.own_relations)
+            curve = own.joint_curve(self.inputs.X)
+        else:
+            relations = (INDEPENDENT,) * len(own.effects)
+            curve = own.curve_of_single_rows()
         totals = self.target.as_totals()
-        if not is_joint:
-            curve = own.curve(self.inputs.X) if own.has_dof else None
-            return TableError(own, around, totals, curve, None)
-        relations = tuple(
-            each[self.inputs.numbers] for each in self.survey.own_relations
-        )
-        curve = own.curve(self.inputs.X)
-        return TableError(own, around, totals, curve, relations)
+        return TableError(own, self.bare.around, totals, curve, relations)
 
     def tables(self, axes: TableAxes, is_joint: bool = False) -> Tables:
         """Prepare to draw whole tables. Totals are always joint."""

@@ -19,7 +19,7 @@ from ._estimate import (
 )
 from ._inputs import Lines, TableAxes
 from ._job import Job
-from ._model import mean_error, unsettled
+from ._model import averaged_error, unsettled
 from ._statistics import Statistic
 from ._typing import Array
 
@@ -72,7 +72,9 @@ class Outcome(ABC):
         job = self.job
         rtol = job.rtol or DEFAULT_RTOL
         tables = job.tables(TableAxes.of(job.uncertainty), is_joint=True)
-        estimate = mean_error(tables, job.seed.entropy, rtol, input_var, with_between)
+        estimate = averaged_error(
+            tables, job.seed.entropy, rtol, input_var, with_between
+        )
         self.faults += unsettled(estimate, job.entries, rtol)
         return estimate
 

@@ -26,6 +26,11 @@ class Target(ABC):
     def labelled(self, labels: Any) -> "Target":
         return replace(self, labels=labels)  # type: ignore[type-var]
 
+    @property
+    @abstractmethod
+    def absolute(self) -> "Target":
+        """The same entries with the weights |a|, for sizes that must not cancel."""
+
     @abstractmethod
     def as_totals(self) -> "Totals":
         """Return the same entries as totals, if only of one row each."""
@@ -60,6 +65,10 @@ class EachRow(Target):
     size: int
     labels: Any = None
 
+    @property
+    def absolute(self) -> "EachRow":
+        return self
+
     def as_totals(self) -> "Totals":
         return Totals(np.arange(self.size), np.ones(self.size), self.size)
 
@@ -90,6 +99,15 @@ class Totals(Target):
     a: Array  # (N,)
     size: int
     labels: Any = None
+
+    @cached_property
+    def absolute(self) -> "Totals":
+        return replace(self, a=np.abs(self.a))
+
+    @cached_property
+    def squared(self) -> "Totals":
+        """The same with the weights a², for the variances of independent rows."""
+        return replace(self, a=self.a**2)
 
     def as_totals(self) -> "Totals":
         return self

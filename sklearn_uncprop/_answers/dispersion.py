@@ -10,7 +10,7 @@ from .._job import MAX_OUTPUT_COVARIANCES
 from .._results import Moments
 from .._typing import Array
 from .effective_dof import effective_dof
-from .own_error import own_error, with_own_error
+from .own_error import estimate_own_error, with_own_error
 from .request import Request, method_of
 
 MAX_ENTRIES = 10**8  # in a covariance between rows, or in draws
@@ -66,7 +66,8 @@ def covariance_of(request: Request) -> Array:
     estimate = request.bare.inquiry.ask(lambda outcome: outcome.covariance())
     between = estimate.between
     if job.model.with_variance:
-        between = between + own_error(request, estimate.var, with_between=True).between
+        of_model = estimate_own_error(request, estimate.var, with_between=True)
+        between = between + of_model.between
     return between[:, :, 0] if between.shape[2] == 1 else between
 
 

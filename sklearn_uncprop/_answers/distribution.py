@@ -8,7 +8,7 @@ from scipy import special
 from .._estimate import MomentEstimate, ValueEstimate
 from .._inputs import read_limits
 from .._results import Interval, Probability
-from .._statistics import Between, Limits, ShortestLimits
+from .._statistics import Between, Limits, ShortestLimits, finite_dof
 from .dispersion import estimate_moments
 from .effective_dof import EffectiveDof, effective_dof
 from .request import Request
@@ -115,7 +115,7 @@ def _assumed(
     normal = -special.ndtri(tail)
     factor = (1 - coverage) ** -0.5 if assume == "chebyshev" else normal
     if effective is not None:
-        student = -special.stdtrit(np.minimum(effective.dof, 1e18), tail)
+        student = -special.stdtrit(finite_dof(effective.dof), tail)
         factor = factor * student / normal
     std = moments.whole_std
     std_error = np.sqrt(std**2 + moments.var_error) - std

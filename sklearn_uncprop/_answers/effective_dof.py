@@ -1,6 +1,6 @@
-"""Effective degrees of freedom (JCGM 100:2008, G.4.1), for any model and target:
+"""Effective degrees of freedom (JCGM 100:2008, G.4.1), for any model and target.
 
-ν = (Σ u_e²)² / Σ (u_e⁴ / ν_e),      over the first-order contributions u_e².
+They follow from the first-order contributions of the estimates that sizes rest on.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from .._forms.query import blocks
 from .._inputs import Lines, Uncertainty
 from .._job import Job
 from .._model import usable_slopes
+from .._statistics import welch_satterthwaite
 from .._typing import Array
 
 _NUMBERS = 2**18
@@ -37,24 +38,28 @@ def effective_dof(job: Job) -> EffectiveDof | None:
     law = first_order(estimates, uncertainty, job.target, np.concatenate(slopes))
     parts = estimates.by_group(law.contribution + law.cross).clip(0)  # (N, E, k)
 
-    # If nothing acts to first order, take the least well known of all that act.
-    has_size = np.broadcast_to(
-        estimates.std(uncertainty) != 0, (len(around), len(estimates.group))
-    )
-    acts = estimates.by_group(np.abs(job.target.sum(has_size[:, :, None] * 1.0))) > 0
-    least = np.where(acts, dof[:, None], np.inf).min(axis=1, initial=np.inf)
-
+    if_flat = _least_dof(job, estimates, dof)
     if own_error is not None:
         of_model = job.table_error(job.is_of_totals).by_estimate()
         parts = np.hstack([parts, np.stack(list(of_model.values()), axis=1)])
         dof = np.r_[dof, [estimate.dof for estimate in of_model]]
-    total = parts.sum(axis=1)
-    shares = parts / np.where(total > 0, total, 1)[:, None]
-    with np.errstate(divide="ignore"):
-        welch = 1 / np.sum(shares**2 / dof[:, None], axis=1)
-    effective = np.where(total > 0, welch, least)
-    is_single = shares.max(axis=1, initial=0) > 1 - 1e-12
+
+    whole = parts.sum(axis=1)
+    welch = welch_satterthwaite(parts.swapaxes(0, 1), dof)
+    effective = np.where(whole > 0, welch, if_flat)
+    is_single = parts.max(axis=1, initial=0) > (1 - 1e-12) * whole
     return EffectiveDof(effective, bool((is_single | np.isinf(effective)).all()))
+
+
+def _least_dof(job: Job, estimates: Lines, dof: Array) -> Array:
+    """Return the least ν among all that act on each entry, (N, 1).
+
+    It serves where none of them acts to first order.
+    """
+    sizes = np.abs(estimates.std(job.uncertainty))
+    sizes = np.broadcast_to(sizes, (len(job.inputs), sizes.shape[1]))
+    acts = estimates.by_group(job.target.absolute.sum(sizes[:, :, None])) > 0
+    return np.where(acts, dof[:, None], np.inf).min(axis=1, initial=np.inf)
 
 
 def _estimates(uncertainty: Uncertainty) -> tuple[Lines, Array]:

@@ -69,7 +69,7 @@ class Request:
     def require_joint_law(self) -> None:
         """Refuse where the rows' joint distribution is not described."""
         if (own_error := self.job.model.own_error) is not None:
-            own_error.require_parts("A question about several rows")
+            own_error.require_parts()
             _ = self.job.survey.own_relations
         if self.table.carried is not None:
             self.table.carried.require_independent_rows()

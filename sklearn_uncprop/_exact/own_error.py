@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._estimate import OwnErrorEstimate
+from .._estimate import OwnErrorEstimate, variances
 from .._forms.expected_products import Products
 from .._forms.form import Form
 from .._forms.pooling import check_size, with_fewest_axes
@@ -43,8 +43,10 @@ def exact_own_error(job: Job, level: float, with_between: bool) -> OwnErrorEstim
         lines[FIT] += of_curve
 
     between = lines[FIT] + lines[SCATTER] if with_between else None
-    variances = [np.einsum("ggk->gk", x) if with_between else x for x in lines.values()]
-    estimate = OwnErrorEstimate.exact(np.stack(variances, axis=1).clip(0), between)
+    fit, scatter = (
+        (np.einsum("ggk->gk", x) if with_between else x).clip(0) for x in lines.values()
+    )
+    estimate = OwnErrorEstimate.exact(fit, scatter, between)
     relative = inaccuracy / (estimate.var + 1e-290)
     return replace(estimate, shortfall=relative.max(axis=1) / level)
 
@@ -64,11 +66,7 @@ def _of_effect(
     of_means = [products.of(relation, mean[:, None]) for mean in rows.mean.T]
     if relation.is_shared and job.uncertainty.shared_causes:
         pooled = exact_totals(job, products.with_between, relation)
-        of_cov = (
-            np.einsum("gkk->gk", pooled.cov)
-            if pooled.between is None
-            else pooled.between
-        )
+        of_cov = variances(pooled.cov) if pooled.between is None else pooled.between
     else:
         of_cov = np.stack([products.of_own(var) for var in rows.var.T], axis=-1)
     return (np.stack(of_means, axis=-1) + of_cov) * effect.std**2
@@ -96,9 +94,8 @@ def _block(with_series: bool, rows: BoundRows) -> _Block:
         moments = mean_square(form, rows.uncertainty, _STRICT)
         pieces = []
         if with_series:
-            allowed = np.full(
-                form.width, _STRICT.rtol * moments.trace.mean() / form.width
-            )
+            typical_variance = moments.trace.mean() / form.width
+            allowed = np.full(form.width, _STRICT.rtol * typical_variance)
             pieces = list(shared_coefficients(form, rows.uncertainty, allowed))
         series = [(piece.rows, piece.c) for piece in pieces]
         dropped = max((piece.dropped.sum() for piece in pieces), default=0.0)
@@ -180,5 +177,4 @@ class _SquareSums:
 
     def error(self) -> Array:
         """The rows' errors may all point one way."""
-        totals = self._products.totals
-        return totals.unweighted_sum(np.abs(totals.a) * np.sqrt(self._errors)) ** 2
+        return self._products.totals.absolute.sum(np.sqrt(self._errors)) ** 2

@@ -44,10 +44,4 @@ def row_slopes(others: Sequence[Reading], rows: BoundRows) -> SlopeEstimate:
     for reading in others:
         with suppress(UnsupportedModelError, RowError):
             slope[:, reading.columns] = reading.model.form_at(X).gradient()
-    return SlopeEstimate(
-        entries=np.arange(len(slope)),
-        calls=np.zeros(len(slope), dtype=int),
-        shortfall=np.zeros(len(slope)),
-        slope=slope,
-        is_affine=np.full(len(slope), not rows.form.terms),
-    )
+    return SlopeEstimate.of(slope, is_affine=not rows.form.terms)

@@ -18,7 +18,6 @@ from .._forms.pooling import CANCELLED
 from .._forms.query import FULL_PRECISION
 from .._inputs import INDEPENDENT, Lines, Split
 from .._job import Job
-from .._targets import Totals
 from .._typing import Array
 from .totals import exact_totals
 
@@ -27,7 +26,7 @@ _MAX_SHARED_GROUPS = 256  # each takes two passes over the rows
 
 def rtol_for_rows(job: Job, moments: MomentEstimate, rows: MomentEstimate) -> float:
     """Tighten the tolerance by as much as the rows' variances cancel in a total."""
-    apart = _squared_weights(job).sum(rows.var)
+    apart = job.target.as_totals().squared.sum(rows.var)
     kept = np.divide(moments.var, apart, out=np.ones(apart.shape), where=apart > 0)
     return max((job.rtol or 0) * min(kept.min(), 1), FULL_PRECISION)
 
@@ -35,7 +34,7 @@ def rtol_for_rows(job: Job, moments: MomentEstimate, rows: MomentEstimate) -> fl
 def total_shares(
     job: Job, lines: Lines, moments: MomentEstimate, rows: ShareEstimate
 ) -> ShareEstimate:
-    squared = _squared_weights(job)
+    squared = job.target.as_totals().squared
     apart = squared.sum(rows.var)
     alone = squared.sum(rows.first * rows.var[:, None])  # (totals, G, k)
     at_all = squared.sum(rows.total * rows.var[:, None])
@@ -61,11 +60,6 @@ def total_shares(
 
     scale = np.where(moments.var > CANCELLED * apart, moments.var, np.inf)[:, None]
     return ShareEstimate.of(moments, alone / scale, at_all / scale, 0 * moments.var)
-
-
-def _squared_weights(job: Job) -> Totals:
-    totals = job.target.as_totals()
-    return replace(totals, a=totals.a**2)
 
 
 def _variance_sharing(job: Job, split: Split, is_kept: Array) -> Array:

@@ -3,6 +3,7 @@
 from .arguments import parse_inputs
 from .axes import Axes, CauseAxes, rows_of
 from .cause import Cause
+from .covariance import pivoted_cholesky
 from .decaying import InTime
 from .effects import Sizes, check_effect, parse_effect
 from .extra_columns import read_on_features
@@ -59,6 +60,7 @@ __all__ = [
     "from_uniform",
     "parse_effect",
     "parse_inputs",
+    "pivoted_cholesky",
     "read_groups",
     "read_input_limits",
     "read_limits",

@@ -63,7 +63,7 @@ def square_root(correlation: Array) -> tuple[Array, Array]:
             return lower[None], np.zeros(1)
     floor = 4 * size * _EPS
     if size >= _LOOP_FROM:
-        factor = _cholesky_by_lapack(correlation, floor)
+        factor = pivoted_cholesky(correlation, floor)
     else:
         factor = _cholesky_across_rows(correlation, floor)
 
@@ -100,7 +100,11 @@ def _cholesky_across_rows(matrices: Array, floor: float) -> Array:
     return np.stack(columns, axis=2) if columns else np.zeros((n_rows, size, 0))
 
 
-def _cholesky_by_lapack(matrices: Array, floor: float) -> Array:
+def pivoted_cholesky(matrices: Array, floor: float = -1.0) -> Array:
+    """Factorise (N, n, n), which may be singular, as F F' with F (N, n, rank).
+
+    Pivots up to ``floor`` count as 0. By default, LAPACK chooses that.
+    """
     factors = np.zeros(matrices.shape)
     largest_rank = 0
     for matrix, factor in zip(matrices, factors):

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._typing import Array, Rows
 from .axes import rows_of
+from .covariance import pivoted_cholesky
 from .summation import CellSummation, HeldSummation, Summation, sums_by
 
 #: Where R has no structure, every pair of rows costs time.
@@ -133,11 +133,10 @@ class DenseRelation(RowRelation):
         return {}
 
     def _root(self, n_rows: int) -> Array:
-        """Return F, (N, rank), with F F' = R. Pivoting lets R be singular."""
+        """Return F, (N, rank), with F F' = R."""
         require_few_rows(n_rows)
         rows = np.arange(n_rows)
-        lower, pivots, rank, _ = lapack.dpstrf(self.correlation(rows, rows), lower=1)
-        return np.tril(lower)[np.argsort(pivots), :rank]
+        return pivoted_cholesky(self.correlation(rows, rows)[None])[0]
 
 
 @dataclass(frozen=True)

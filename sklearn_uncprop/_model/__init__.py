@@ -1,8 +1,8 @@
 """The fitted model, as every back end sees it."""
 
+from .averaged_error import averaged_error, error_at_means, unsettled
 from .derivatives import numerical_slopes, secant_slopes, usable_slopes
 from .fitted_state import FittedState
-from .mean_error import error_at_means, mean_error, unsettled
 from .model import Model
 from .neighbourhood import Neighbourhood, single_precision_step
 from .row_behaviour import RowBehaviour
@@ -20,8 +20,8 @@ __all__ = [
     "Survey",
     "TableError",
     "Tables",
+    "averaged_error",
     "error_at_means",
-    "mean_error",
     "numerical_slopes",
     "secant_slopes",
     "single_precision_step",

@@ -210,13 +210,7 @@ def _differentiated(around: Neighbourhood, far: Array) -> SlopeEstimate:
         # the output has no gradient, and the other slopes may hold on their axes alone.
         is_smooth = (slopes.is_known(output_std) | is_exact).all(axis=1, keepdims=True)
         slope[np.ix_(rows, uncertainty.columns)] = np.where(is_smooth, per_unit, np.nan)
-    return SlopeEstimate(
-        entries=np.arange(len(around)),
-        calls=calls,
-        shortfall=np.zeros(len(around)),
-        slope=slope,
-        is_affine=np.zeros(len(around), dtype=bool),
-    )
+    return SlopeEstimate.of(slope, calls=calls)
 
 
 def _best_slopes(

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._forms.query import blocks
-from .._inputs import INDEPENDENT, RowRelation, TableAxes, student_factor
+from .._inputs import RowRelation, TableAxes, student_factor
 from .._output_effects import FIT, KNOWN, SCATTER, OutputEffect, SizeEstimate
-from .._readers import Curve, OwnError, predict_variance
-from .._statistics import finite_dof
+from .._readers import Curve, OwnError
+from .._statistics import finite_dof, welch_satterthwaite
 from .._targets import Totals
 from .._typing import Array, Data
 from .neighbourhood import Neighbourhood
 
 
 @dataclass(frozen=True)
-class ErrorPart:
+class _ErrorPart:
     line: str
     estimate: SizeEstimate
     var: Array  # (G, k, n)
@@ -37,16 +37,16 @@ class TableError:
     own: OwnError
     around: Neighbourhood
     totals: Totals
-    #: Both may be None if each total is of one row, and only variances are wanted.
     curve: Curve | None
-    relations: tuple[RowRelation, ...] | None  # of the effects
+    relations: tuple[RowRelation, ...]  # of the effects
 
     def only(self, entries: Array) -> "TableError":
         rows = self.totals.rows_in(entries)
-        relations = self.relations and tuple(each[rows] for each in self.relations)
-        totals = self.totals.only(entries)
         return replace(
-            self, around=self.around[rows], totals=totals, relations=relations
+            self,
+            around=self.around[rows],
+            totals=self.totals.only(entries),
+            relations=tuple(each[rows] for each in self.relations),
         )
 
     def at_means(self) -> GivenTables:
@@ -68,26 +68,24 @@ class TableError:
             variances[:, :, is_defined] = self.by_line(given).sum(axis=1)
         return variances
 
-    def parts(self, tables: GivenTables) -> list[ErrorPart]:
+    def _parts(self, tables: GivenTables) -> list[_ErrorPart]:
         parts = []
         for effect, relation in self.effects():
-            sizes = effect_sizes(effect, tables.predictions)
+            sizes = _effect_sizes(effect, tables.predictions)
             var = self.totals.covariance(relation, sizes, sizes)
-            shape = *var.shape[:2], tables.values.shape[1]
-            parts.append(
-                ErrorPart(effect.line, effect.estimate, np.broadcast_to(var, shape))
-            )
-        if self.own.has_curve:
-            each = [self._curve_variances(X) for X in self._stacks(tables)]
+            var = np.broadcast_to(var, (*var.shape[:2], tables.values.shape[1]))
+            parts.append(_ErrorPart(effect.line, effect.estimate, var))
+        if self.curve is not None:
+            each = [self.curve.variances(X, self.totals) for X in self._stacks(tables)]
             for estimate in each[0]:
                 var = np.dstack([variances[estimate] for variances in each])
-                parts.append(ErrorPart(FIT, estimate, var))
+                parts.append(_ErrorPart(FIT, estimate, var))
         return parts
 
     def by_line(self, tables: GivenTables) -> Array:
         """Return the variances of the fit and of the scatter, (G, 2, k, n)."""
         lines = np.zeros((self.totals.size, 2, *tables.predictions.shape[1:]))
-        for part in self.parts(tables):
+        for part in self._parts(tables):
             lines[:, [FIT, SCATTER].index(part.line)] += part.var
         return lines
 
@@ -97,7 +95,7 @@ class TableError:
         _, k, n_tables = tables.predictions.shape
         between = np.zeros((k, totals.size, totals.size))
         for effect, relation in self.effects():
-            sizes = effect_sizes(effect, tables.predictions)
+            sizes = _effect_sizes(effect, tables.predictions)
             x = totals.a[:, None, None] * sizes * np.sqrt(n_tables / sizes.shape[2])
             relation.add_between(x, totals.groups, between)
         if self.curve is not None:
@@ -115,77 +113,46 @@ class TableError:
         """
         n_rows, k, n_tables = tables.predictions.shape
         draws = np.zeros((self.totals.size, k, n_tables))
-        if self.relations is None:
-            draws += np.sqrt(self.by_line(tables).sum(axis=1)) * rng.normal(
-                size=draws.shape
-            )
-        else:
-            for effect, relation in self.effects():
-                g = relation.draw(rng, n_rows, k * n_tables).reshape(
-                    n_rows, k, n_tables
-                )
-                draws += self.totals.sum(effect_sizes(effect, tables.predictions) * g)
-        if self.curve is not None and self.relations is not None:
-            each = [
-                _drawn(self.curve.roots(X, self.totals), rng)
-                for X in self._stacks(tables)
-            ]
-            draws += np.dstack(each)
+        for effect, relation in self.effects():
+            g = relation.draw(rng, n_rows, k * n_tables).reshape(n_rows, k, n_tables)
+            draws += self.totals.sum(_effect_sizes(effect, tables.predictions) * g)
+        if self.curve is not None:
+            roots = (self.curve.roots(X, self.totals) for X in self._stacks(tables))
+            draws += np.dstack([_drawn(each, rng) for each in roots])
         if dof is None:
             return draws
-        return draws * student_factor(
-            finite_dof(dof)[:, :, None], rng.normal(size=(n_tables,))
-        )
+        g = rng.normal(size=n_tables)
+        return draws * student_factor(finite_dof(dof)[:, :, None], g)
 
     def dof(self) -> Array:
         """Return its own effective degrees of freedom, (G, k)."""
         by_estimate = self.by_estimate()
-        whole = sum(by_estimate.values())
-        inverse = sum(
-            (var / np.where(whole > 0, whole, 1)) ** 2 / estimate.dof
-            for estimate, var in by_estimate.items()
-        )
-        with np.errstate(divide="ignore"):
-            return 1 / np.asarray(inverse)
+        dof = np.array([estimate.dof for estimate in by_estimate])
+        return welch_satterthwaite(np.array(list(by_estimate.values())), dof)
 
     def by_estimate(self) -> dict[SizeEstimate, Array]:
         """Return the variances at the means, each (G, k)."""
         variances = {KNOWN: np.zeros((self.totals.size, self.around.n_outputs))}
-        for part in self.parts(self.at_means()):
-            variances[part.estimate] = (
-                variances.get(part.estimate, 0) + part.var[:, :, 0]
-            )
+        for part in self._parts(self.at_means()):
+            whole = variances.setdefault(part.estimate, np.zeros(part.var.shape[:2]))
+            whole += part.var[:, :, 0]
         return variances
 
     def effects(self) -> Iterator[tuple[OutputEffect, RowRelation]]:
-        effects = self.own.effects
-        return zip(effects, self.relations or (INDEPENDENT,) * len(effects))
-
-    def _curve_variances(self, X: Data) -> dict[SizeEstimate, Array]:
-        if self.curve is not None:
-            return self.curve.variances(X, self.totals)
-        own = self.own
-        flat = own.of_curve(predict_variance(own.estimator, X))
-        by_row = flat.reshape(len(self.around), -1, flat.shape[1]).swapaxes(1, 2)
-        return {
-            KNOWN: self.totals.covariance(
-                INDEPENDENT, np.ones((len(by_row), 1, 1)), by_row
-            )
-        }
+        return zip(self.own.effects, self.relations)
 
     def _stacks(self, tables: GivenTables) -> Iterator[Data]:
         """Yield a few tables at a time, stacked row by row."""
         around = self.around
         n_rows, n_tables, _ = tables.values.shape
-        largest = max(n_rows, self.totals.size**2 / 16 * (self.relations is not None))
+        largest = max(n_rows, self.totals.size**2 / 16)
         at_once = 1 if around.rows_interact else around.capacity / largest
+        rows = np.arange(n_rows)
         for some in blocks(n_tables, at_once):
-            yield around.table(
-                np.arange(n_rows), tables.values[:, some], in_double=True
-            )
+            yield around.table(rows, tables.values[:, some], in_double=True)
 
 
-def effect_sizes(effect: OutputEffect, predictions: Array) -> Array:
+def _effect_sizes(effect: OutputEffect, predictions: Array) -> Array:
     """Return (N, k, n), or (N, k, 1) if they are the same in all tables."""
     scale = predictions if effect.is_relative else np.ones((len(predictions), 1, 1))
     return effect.std[:, None] * scale

@@ -13,7 +13,7 @@ from scipy import linalg
 
 from .._containers import to_floats
 from .._forms.query import blocks
-from .._inputs import require_few_rows
+from .._inputs import pivoted_cholesky, require_few_rows
 from .._output_effects import KNOWN, CoefficientError, SizeEstimate
 from .._targets import Totals
 from .._typing import Array, Data
@@ -36,6 +36,23 @@ def transformed(steps: Sequence[Any], X: Data) -> Array:
     for step in steps:
         X = step.transform(X)
     return to_floats(X)
+
+
+@dataclass(frozen=True)
+class ReportedCurve(Curve):
+    """Only each row's variance is known, so a total must be of one row."""
+
+    at_rows: Callable[[Data], Array]  # (N · n, k)
+
+    def variances(self, X: Data, totals: Totals) -> dict[SizeEstimate, Array]:
+        flat = self.at_rows(X)
+        by_row = flat.reshape(len(totals.a), -1, flat.shape[1]).swapaxes(1, 2)
+        return {KNOWN: totals.squared.sum(by_row)}
+
+    def roots(self, X: Data, totals: Totals) -> list[Array]:
+        assert totals.size == 1
+        (std,) = np.sqrt(self.variances(X, totals)[KNOWN])
+        return list(std[:, :, None, None])
 
 
 @dataclass(frozen=True)
@@ -65,13 +82,10 @@ class BasisCurve(Curve):
         return variances
 
     def roots(self, X: Data, totals: Totals) -> list[Array]:
-        pairs = list(zip(self.errors, self._roots_by_error(X, totals)))
-        return [
-            np.dstack([root for error, root in pairs if error.output == j]).swapaxes(
-                0, 1
-            )
-            for j in range(self.n_outputs)
-        ]
+        by_output: list[list[Array]] = [[] for _ in range(self.n_outputs)]
+        for error, root in zip(self.errors, self._roots_by_error(X, totals)):
+            by_output[error.output].append(root)
+        return [np.dstack(roots).swapaxes(0, 1) for roots in by_output]
 
     def _roots_by_error(self, X: Data, totals: Totals) -> list[Array]:
         """Each is (G, n, q)."""
@@ -104,7 +118,7 @@ class ProcessCurve(Curve):
 
     def roots(self, X: Data, totals: Totals) -> list[Array]:
         require_few_rows(len(totals.a))
-        roots = np.array(list(map(_root, self._cov(self._tables(X, totals), totals))))
+        roots = pivoted_cholesky(self._cov(self._tables(X, totals), totals))
         return [np.sqrt(scale) * roots for scale in self.scale]
 
     def _tables(self, X: Data, totals: Totals) -> Array:
@@ -129,19 +143,11 @@ class ProcessCurve(Curve):
             points = tables[rows].reshape(-1, p)
             pairs = process.kernel_(tables.reshape(-1, p), points)
             in_same_table = np.einsum("lnin->lin", pairs.reshape(n_rows, n, -1, n))
-            np.add.at(
-                prior, totals.groups[rows], a * totals.sum(in_same_table).swapaxes(0, 1)
-            )
+            with_totals = totals.sum(in_same_table).swapaxes(0, 1)
+            np.add.at(prior, totals.groups[rows], a * with_totals)
             cross = process.kernel_(points, process.X_train_).reshape(len(a), n, -1)
             np.add.at(with_training, totals.groups[rows], a * cross)
         flat = with_training.reshape(totals.size * n, -1)
         v = linalg.solve_triangular(process.L_, flat.T, lower=True, check_finite=False)
         v = v.T.reshape(with_training.shape).swapaxes(0, 1)  # (n, G, training rows)
         return np.moveaxis(prior, 2, 0) - v @ v.transpose(0, 2, 1)
-
-
-def _root(cov: Array) -> Array:
-    """Pivoting lets the matrix be singular."""
-    lower, pivots, rank, _ = linalg.lapack.dpstrf(cov, lower=1)
-    lower[:, rank:] = 0
-    return np.tril(lower)[np.argsort(pivots)]

@@ -45,7 +45,8 @@ class Budget:
     Attributes
     ----------
     feature_names : list
-        The columns of ``X_mean``, or "x0", "x1", ... By effect, the effects' names.
+        The columns of ``X_mean``, or "x0", "x1", ... By effect, those that each
+        effect moves, joined by commas.
     effect_names : list of str or None
         With effects, the one that each line belongs to.
     distribution : list of str

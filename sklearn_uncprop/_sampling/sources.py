@@ -103,7 +103,7 @@ class TableSource(Source):
 
     def __init__(self, tables: Tables, target: Target, entropy: int) -> None:
         self.centre = target.sum(tables.around.centre)
-        self.resolution = np.abs(target.sum(tables.around.resolution))
+        self.resolution = target.absolute.sum(tables.around.resolution)
         self.entropy = entropy
         self._tables = tables
         self._target = target

@@ -6,13 +6,14 @@ for rows and totals alike.
 """
 
 from .batches import N_BATCHES, Approximation, batch_mean
+from .degrees_of_freedom import finite_dof, student_over_normal, welch_satterthwaite
 from .law import ExactLaw, Law, inverted
 from .limits import Limits, ShortestLimits
 from .lines import AlongLines, Lines
 from .probability import Between
-from .statistic import Statistic, Unseen, finite_dof
+from .statistic import Statistic, Unseen
 from .sums import Sums, solved
-from .widening import Widening
+from .widening import Widening, rtol_for_median
 
 __all__ = [
     "N_BATCHES",
@@ -31,5 +32,8 @@ __all__ = [
     "batch_mean",
     "finite_dof",
     "inverted",
+    "rtol_for_median",
     "solved",
+    "student_over_normal",
+    "welch_satterthwaite",
 ]

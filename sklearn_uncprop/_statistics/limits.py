@@ -8,8 +8,9 @@ from scipy import special
 
 from .._typing import Array
 from .batches import N_BATCHES, Approximation, Quantiles
+from .degrees_of_freedom import finite_dof
 from .law import ExactLaw, Law
-from .statistic import Statistic, Unseen, finite_dof
+from .statistic import Statistic, Unseen
 
 #: The candidates for a shortest interval give its lower tail the share Φ(s) of both.
 _CANDIDATES = np.linspace(-4, 4, 33)

@@ -7,8 +7,9 @@ from scipy import special
 
 from .._typing import Array, Rows
 from .batches import Approximation, batch_mean
+from .degrees_of_freedom import finite_dof
 from .law import Law
-from .statistic import Statistic, Unseen, finite_dof
+from .statistic import Statistic, Unseen
 
 _ALWAYS_ENOUGH = 1e-5
 _NEIGHBOURS = 4  # points on each side of a limit that show the resolution there

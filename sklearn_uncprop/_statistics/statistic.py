@@ -116,8 +116,3 @@ class Statistic(ABC):
     def least_error(self, n_draws: int) -> float:
         """Return the standard error of plain draws that all agree."""
         return 0.0
-
-
-def finite_dof(dof: Array) -> Array:
-    """Not every version of scipy takes ∞ for the normal limit."""
-    return np.minimum(dof, 1e18)

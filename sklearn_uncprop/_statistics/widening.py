@@ -11,9 +11,11 @@ import numpy as np
 
 from .._inputs import student_factor
 from .._typing import Array, Rows
+from .degrees_of_freedom import student_over_normal
 
 #: The factor is slow to compute, and its logarithm is nearly linear between these.
 _GRID = np.linspace(-8, 8, 513)
+_COARSEST_MEDIAN = 0.3  # standard deviations
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,6 @@ class Widening:
     def is_needed(self) -> Array:
         return np.isfinite(self.dof)
 
-    def about(self, centre: Array) -> "Widening":
-        return Widening(self.dof, self.median - centre)
-
     def __call__(self, values: Array, g: Array) -> Array:
         """Widen values, (N, k, n), by factors made from standard normal g, (n,)."""
         if not self.is_needed.any():
@@ -42,17 +41,20 @@ class Widening:
         widened = values.copy()
         for entry, output in np.argwhere(self.is_needed):
             median = self.median[entry, output]
-            deviation = values[entry, output] - median
-            widened[entry, output] = median + deviation * _factor(
-                self.dof[entry, output], g
-            )
+            factor = _factor(self.dof[entry, output], g)
+            widened[entry, output] = median + (values[entry, output] - median) * factor
         return widened
 
     def factors(self, g: Array) -> Array:
         """Return those factors, (N, k, n)."""
-        return Widening(self.dof, np.zeros(self.dof.shape))(
-            np.ones((*self.dof.shape, len(g))), g
-        )
+        about_zero = Widening(self.dof, np.zeros(self.dof.shape))
+        return about_zero(np.ones((*self.dof.shape, len(g))), g)
+
+
+def rtol_for_median(dof: Array, tail: float, rtol: float) -> float:
+    """Widening by F moves a limit by F − 1 times the median's error."""
+    F = max(student_over_normal(dof, tail).max(), 1 + 1e-9)
+    return min(rtol * F / (3 * (F - 1)), _COARSEST_MEDIAN)
 
 
 def _factor(dof: float, g: Array) -> Array:

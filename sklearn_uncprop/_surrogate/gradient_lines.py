@@ -15,7 +15,7 @@ from scipy import special
 from .._forms.query import blocks
 from .._inputs import from_normal
 from .._marginals import TwoSlopes
-from .._statistics import Lines, Widening
+from .._statistics import Lines, Widening, finite_dof
 from .._typing import Array
 from .design import design_for
 from .sample import Sample
@@ -95,7 +95,7 @@ class GradientLines(Lines):
         if not self._is_widened:
             return None
         inside = levels.clip(1e-15, 1 - 1e-15)
-        t = special.stdtrit(np.minimum(self._widening.dof, 1e18), inside)
+        t = special.stdtrit(finite_dof(self._widening.dof), inside)
         by_line = special.ndtr(t[:, :, None] / self._factors[:, None])
         return (by_line - inside[:, :, None]) * (levels == inside)[:, :, None]
 

@@ -165,14 +165,7 @@ def _slopes(part: Part) -> SlopeEstimate:
     if not around.rows_interact:
         return numerical_slopes(around)
     # A prediction has a slope in every row's reading, and a budget has room for one.
-    n_rows = len(around)
-    return SlopeEstimate(
-        entries=np.arange(n_rows),
-        calls=np.zeros(n_rows, dtype=int),
-        shortfall=np.zeros(n_rows),
-        slope=np.full((n_rows, around.inputs.X.shape[1], around.n_outputs), np.nan),
-        is_affine=np.zeros(n_rows, dtype=bool),
-    )
+    return SlopeEstimate.of(np.full((*around.inputs.X.shape, around.n_outputs), np.nan))
 
 
 def _covariance(part: Part) -> CovarianceEstimate:

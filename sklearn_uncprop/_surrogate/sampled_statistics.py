@@ -17,7 +17,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from .._estimate import (
     CONFIDENCE,
@@ -29,7 +28,15 @@ from .._estimate import (
 )
 from .._forms.query import blocks
 from .._refinement import refine
-from .._statistics import Approximation, Limits, Statistic, Unseen, Widening
+from .._statistics import (
+    Approximation,
+    Limits,
+    Statistic,
+    Unseen,
+    Widening,
+    rtol_for_median,
+    student_over_normal,
+)
 from .._typing import Array
 from .doubling import Sampler
 from .integration import Effort, Integral, for_model, for_polynomial
@@ -42,34 +49,35 @@ _FOR_THE_UNSEEN = 0.5  # of the tolerance, at most, before lines replace the sam
 _LINES_FROM = 512  # points
 _WORTH_LINES = 2**13  # points that the sample is expected to need
 _PROOF = 5  # standard errors
-_COARSEST_MEDIAN = 0.3  # standard deviations
 
 
 def sample_statistic(
     statistic: Statistic, dof: Array | None, sampler: Sampler
 ) -> ValueEstimate:
-    response = sampler.response
-    if response.width > response.n_outputs:
-        sampler = replace(sampler, response=WithModelNoise(response))
+    sampler = _with_model_noise(sampler)
+    centre = sampler.response.centre
     if dof is None or np.isinf(dof).all():
-        return _sample(statistic, Widening.none(response.centre.shape), sampler)
+        return _sample(statistic, Widening.none(centre.shape), sampler)
+
     median = sample_median(dof, statistic.tail, sampler)
-    widening = Widening(dof, median.value[:, :, 0] - response.centre)
+    widening = Widening(dof, median.value[:, :, 0] - centre)
     sampler = replace(sampler, response=WithSpareAxis(sampler.response))
     return _sample(statistic, widening, sampler).resting_on(median)
 
 
 def sample_median(dof: Array, tail: float, sampler: Sampler) -> ValueEstimate:
-    """Find it as well as widening needs: by F, that moves a limit by (F − 1) errors."""
-    F = max(_student_over_normal(dof, tail).max(), 1 + 1e-9)
-    rtol = min(sampler.rtol * F / (3 * (F - 1)), _COARSEST_MEDIAN)
-    unwidened = Widening.none(dof.shape)
-    return _sample(Limits(0.0), unwidened, replace(sampler, rtol=rtol))
+    """Find it as well as widening needs."""
+    rtol = rtol_for_median(dof, tail, sampler.rtol)
+    coarse = replace(_with_model_noise(sampler), rtol=rtol)
+    return _sample(Limits(0.0), Widening.none(dof.shape), coarse)
 
 
-def _student_over_normal(dof: Array, tail: float) -> Array:
-    t = special.stdtrit(np.minimum(dof, 1e18), min(tail, 0.25))
-    return np.where(np.isinf(dof), 1, t / special.ndtri(min(tail, 0.25)))
+def _with_model_noise(sampler: Sampler) -> Sampler:
+    """Turn any variance of the model's own into draws of its error."""
+    response = sampler.response
+    if response.width == response.n_outputs:
+        return sampler
+    return replace(sampler, response=WithModelNoise(response))
 
 
 def _sample(
@@ -169,9 +177,8 @@ class _Case:
         effort = for_model(sample, self.statistic, self._of_f.value.shape[2])
         if effort is None:
             return None
-        without_error = Approximation(
-            self._of_f.value, np.zeros(self._of_f.error.shape)
-        )
+        summaries = self._of_f.value
+        without_error = Approximation(summaries, np.zeros(summaries.shape))
         has_atoms = (np.diff(np.sort(sample.values)) == 0).any(axis=(1, 2))
         which = np.flatnonzero(
             is_open
@@ -190,7 +197,7 @@ class _Case:
         sample = self.sample
         statistic = self.statistic
         result = statistic.finished(summaries)
-        std = sample.std * _student_over_normal(self.widening.dof, statistic.tail)
+        std = sample.std * student_over_normal(self.widening.dof, statistic.tail)
         error = result.error + statistic.overlooked(self._unseen, std) / CONFIDENCE
         allowed = np.maximum(
             self.rtol * statistic.unit(result.value, std),
@@ -238,9 +245,8 @@ class _Case:
     def _widened(self, values: Array) -> Array:
         if not self.widening.is_needed.any():
             return values
-        return self.widening(
-            values, self.sample.design.first(self.sample.size).g[:, -1]
-        )
+        spare_axis = self.sample.design.first(self.sample.size).g[:, -1]
+        return self.widening(values, spare_axis)
 
 
 @dataclass(frozen=True)

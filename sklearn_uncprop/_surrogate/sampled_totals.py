@@ -11,7 +11,7 @@ a row's variance, that counts as an error, in the worst case that all rows share
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -80,8 +80,6 @@ class Correction:
         self._tables = tables
         self._basis = basis
         self._rows = rows
-        self._squared = replace(self.totals, a=self.totals.a**2)
-        self._absolute = replace(self.totals, a=np.abs(self.totals.a))
         pool = pooled_covariance if with_between else pooled_totals
         self._of_p: Pooled = pool(self._series(), job.uncertainty, self.totals)
 
@@ -123,9 +121,9 @@ class Correction:
         return self._judged(
             mean=self.totals.sum(rows.mean),
             # The rows' means have one design, so their errors do not average down.
-            mean_error=self._absolute.sum(rows.mean_error),
-            cov=self._squared.sum(rows.cov),
-            var_error=self._squared.sum(rows.var_error),
+            mean_error=self.totals.absolute.sum(rows.mean_error),
+            cov=self.totals.squared.sum(rows.cov),
+            var_error=self.totals.squared.sum(rows.var_error),
         )
 
     def by_tables(self) -> MomentEstimate:
@@ -133,7 +131,7 @@ class Correction:
         products = self._products + self._products.transpose(0, 2, 1)
         cov = self._of_p.cov + products / (2 * self._gap.count[:, :, None])
         cov -= shift.value[:, :, None] * shift.value[:, None]
-        unmet = self._absolute.sum(np.sqrt(self._unmet())) ** 2
+        unmet = self.totals.absolute.sum(np.sqrt(self._unmet())) ** 2
         bias = self._share_out_of_reach() * variances(cov)
         var_error = self._excess.mean().error + (unmet + bias) / CONFIDENCE
         return self._judged(self._of_p.mean + shift.value, shift.error, cov, var_error)
@@ -188,13 +186,12 @@ class Correction:
         """Return the part of the rows' variance that the tables cannot correct."""
         level = TABLE_COUNTS.searchsorted(self._row_excess.count, side="right") - 1
         missed = np.take_along_axis(self._rows.out_of_reach, level[:, :, None], axis=2)
-        whole = self._squared.sum(self._rows.var)
-        return self._squared.sum(np.abs(missed[:, :, 0])) / np.where(
-            whole > 0, whole, 1
-        )
+        uncorrected = self.totals.squared.sum(np.abs(missed[:, :, 0]))
+        whole = self.totals.squared.sum(self._rows.var)
+        return uncorrected / np.where(whole > 0, whole, 1)
 
     def _with_floor(self, var: Array) -> Array:
-        uncancelled = self._absolute.sum(np.sqrt(self._rows.var)) ** 2
+        uncancelled = self.totals.absolute.sum(np.sqrt(self._rows.var)) ** 2
         return np.maximum(var, _CANCELLED * uncancelled)
 
     def _judged(

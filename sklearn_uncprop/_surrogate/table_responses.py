@@ -135,7 +135,7 @@ class InteractingResponse(TableResponse):
         self._target = target
         self._held: dict[bytes, Array] = {}
         self.centre = target.sum(around.centre)
-        self.resolution = np.abs(target.sum(around.resolution))
+        self.resolution = target.absolute.sum(around.resolution)
         self.moving = np.arange(target.size * around.inputs.is_uncertain.any())
         affordable = _HELD // (target.size * self.width)
         self.max_points = min(max(affordable, _FEWEST_TABLES), _MAX_TABLES)

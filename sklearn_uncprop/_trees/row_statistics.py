@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from scipy import special
 
 from .._containers import to_floats
 from .._estimate import CONFIDENCE, ValueEstimate, merged, shortfall
@@ -27,6 +26,8 @@ from .._statistics import (
     ShortestLimits,
     Statistic,
     Widening,
+    rtol_for_median,
+    student_over_normal,
 )
 from .._surrogate.design import design_for
 from .._typing import Array
@@ -39,7 +40,6 @@ _FAR_SHORT = 2.0  # a shortfall that twice the points will hardly mend
 _NEGLIGIBLE = 1e-9  # of a tail's probability: branches that are not followed
 _RESOLUTION = 1e-14  # relative to a prediction
 _FAR_TAIL = 0.002
-_COARSEST_MEDIAN = 0.3  # standard deviations
 _AMBIGUOUS = 0.25  # of the tolerance: what the rounding of predict may change
 
 
@@ -231,7 +231,7 @@ class _Row:
         of_median = 0.0
         if np.isfinite(self.dof).any():
             sample, of_median = self._widened(sample)
-            std = std * self._student_over_normal
+            std = std * student_over_normal(self.dof, self.statistic.tail)
         if isinstance(self.statistic, Between):
             verdict = self._probability(sample, self.statistic)
         elif isinstance(self.statistic, ShortestLimits):
@@ -300,23 +300,19 @@ class _Row:
         return Approximation(values, errors), shortfall(errors, allowed).max()
 
     def _widened(self, sample: _Sample) -> tuple[_Sample, float]:
-        """Also judge the medians: widening by F multiplies their errors by F − 1."""
+        """Also return the worst shortfall of the medians."""
         medians = np.zeros(len(self.dof))
         worst = 0.0
         for output in np.flatnonzero(np.isfinite(self.dof)):
-            F = max(self._student_over_normal[output], 1 + 1e-9)
-            rtol = min(self.question.rtol * F / (3 * (F - 1)), _COARSEST_MEDIAN)
+            rtol = rtol_for_median(
+                self.dof[output], self.statistic.tail, self.question.rtol
+            )
             steps = Steps(sample.f[output], sample.weights)
             median = steps.limit(0.5, rtol, rtol * sample.std[output], sample.unseen)
             medians[output] = median.value
             worst = max(worst, median.shortfall)
         widening = Widening(self.dof[None], medians[None])
         return replace(sample, f=widening(sample.f[None], sample.spare[-1])[0]), worst
-
-    @cached_property
-    def _student_over_normal(self) -> Array:
-        tail = min(self.statistic.tail, 0.25)
-        return special.stdtrit(np.minimum(self.dof, 1e18), tail) / special.ndtri(tail)
 
     @property
     def _resolution(self) -> Array:

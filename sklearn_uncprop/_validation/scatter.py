@@ -12,6 +12,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from .._inputs import ByLabel, InTime
+from .._statistics import welch_satterthwaite
 from .._typing import Array
 from .smoother import Pattern, Smoother, Source, SumOfSquares
 
@@ -74,12 +75,10 @@ class Scatter:
 
     @property
     def effective_dof(self) -> float:
-        """Of one row's scatter, by Welch and Satterthwaite."""
+        """Of one row's scatter. A single part keeps its very digits."""
         if np.count_nonzero(self.variances) < 2:
             return float(self.dof[self.variances.argmax()])
-        return float(
-            1 / np.sum((self.variances / self.variances.sum()) ** 2 / self.dof)
-        )
+        return float(welch_satterthwaite(self.variances, self.dof))
 
 
 @dataclass(frozen=True)

@@ -245,3 +245,18 @@ def test_a_variance_of_unknown_parts_serves_single_rows_alone():
     for ask in rows.aggregate, rows.covariance, rows.budget, lambda: rows.sample(5):
         with pytest.raises(UnsupportedModelError, match="ValidatedRegressor"):
             ask()
+
+
+@pytest.mark.parametrize("propagator", [AUTO, MONTE_CARLO], ids=["auto", "plain"])
+@pytest.mark.parametrize("n_rows", [1, 3])
+def test_the_draws_of_a_validated_line_follow_students_t(propagator, n_rows):
+    line = ValidatedRegressor(LinearRegression()).fit(TRAIN[:6], Y[:6])
+    design = np.c_[np.ones(6), TRAIN[:6]]
+    _, squares, _, _ = np.linalg.lstsq(design, Y[:6], rcond=None)
+    new = np.c_[np.ones(n_rows), X[:n_rows]]
+    leverage = np.diag(new @ np.linalg.inv(design.T @ design) @ new.T)
+    scale = np.sqrt(squares / 3 * (1 + leverage))
+
+    rows = propagator(line).propagate(X[:n_rows], X_std=1e-6, model_uncertainty=True)
+    t = (rows.sample(5000) - line.predict(X[:n_rows])) / scale
+    assert stats.kstest(t, stats.t(3).cdf).pvalue.min() > 1e-3

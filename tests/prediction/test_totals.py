@@ -218,3 +218,26 @@ def test_a_totals_variance_follows_from_the_rows_and_from_its_budget(seed):
     np.testing.assert_allclose(rows.covariance(), cov.sum(axis=0))
     np.testing.assert_allclose(total.moments().var, expected.sum())
     np.testing.assert_allclose(total.budget(by="effect").contribution[0], expected)
+
+
+@BOTH
+@pytest.mark.parametrize("rows_interact", [False, True])
+def test_a_difference_that_only_rounding_lifts_above_a_limit(propagator, rows_interact):
+    def steps(table):
+        levels = np.array([1000.1, 1000.2, 1000.4])[
+            np.rint(table[:, 0]).clip(0, 2).astype(int)
+        ]
+        return levels[::-1] if rows_interact else levels
+
+    assert 1000.2 - 1000.1 > 0.1
+    weights = [-1, 1] if rows_interact else [1, -1]
+    rows = propagator(steps).propagate([[1.4], [0.0]], X_std=0.1)
+    result = rows.aggregate(weights=weights, how="sum").probability(upper=0.1)
+    assert result.value == pytest.approx(stats.norm.cdf(1), abs=0.02)
+
+
+@pytest.mark.parametrize("weights", [[1, 1], [1, -1]])
+def test_a_total_without_slopes_keeps_its_degrees_of_freedom(weights):
+    effects = [Effect("readings", std=1, dof=3)]
+    rows = auto(np.square).propagate([[0.0], [0.0]], effects=effects)
+    assert rows.aggregate(weights=weights, how="sum").interval().dof == 3

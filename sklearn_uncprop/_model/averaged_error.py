@@ -10,9 +10,10 @@ from .tables import Tables
 
 _FEWEST = 32  # tables
 _MOST = 2**17
+_MAX_NUMBERS = 2**26
 
 
-def mean_error(
+def averaged_error(
     tables: Tables, entropy: int, rtol: float, input_var: Array, with_between: bool
 ) -> OwnErrorEstimate:
     """Double the tables until the error is within rtol of the whole variance."""
@@ -36,13 +37,14 @@ def mean_error(
         whole = lines.sum(axis=1)
         standard_error = whole.std(axis=2, ddof=1) / np.sqrt(count)
         short = shortfall(standard_error, rtol * (whole.mean(axis=2) + input_var))
-        if (short <= 1).all() or count >= _MOST or lines.size > 2**26:
+        if (short <= 1).all() or count >= _MOST or lines.size > _MAX_NUMBERS:
             break
     return OwnErrorEstimate(
         entries=np.arange(len(lines)),
         calls=count * error.totals.n_rows,
         shortfall=short,
-        lines=lines.mean(axis=3),
+        fit=lines[:, 0].mean(axis=2),
+        scatter=lines[:, 1].mean(axis=2),
         error=standard_error,
         between=np.moveaxis(between / count, 0, 2) if with_between else None,
     )
@@ -52,7 +54,8 @@ def error_at_means(error: TableError, with_between: bool) -> OwnErrorEstimate:
     """That is exact, if the inputs or the error's size are fixed."""
     given = error.at_means()
     between = np.moveaxis(error.between(given), 0, 2) if with_between else None
-    return OwnErrorEstimate.exact(error.by_line(given)[..., 0], between)
+    fit, scatter = error.by_line(given)[..., 0].swapaxes(0, 1)
+    return OwnErrorEstimate.exact(fit, scatter, between)
 
 
 def unsettled(estimate: OwnErrorEstimate, entries: Array, rtol: float) -> list[Fault]:
