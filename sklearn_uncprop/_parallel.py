@@ -32,14 +32,14 @@ class Runner:
         self, task_for: Callable[[_P], Callable[[], _T]], parts: Sequence[_P]
     ) -> Iterable[_T]:
         """Yield each part's result in turn. A task holds all that its worker needs."""
-        tasks = map(task_for, parts)
         has_bar = bool(self.verbose) and find_spec("tqdm") is not None
         has_lines = bool(self.verbose) and not has_bar
         results: Iterable[_T]
         if has_lines or (len(parts) > 1 and self.n_workers > 1):
+            tasks = (_made(task_for, part) for part in parts)
             results = _in_parallel(tasks, self.n_jobs, 10 * has_lines)
         else:
-            results = (task() for task in tasks)
+            results = (task_for(part)() for part in parts)
         if not has_bar:
             return results
         from tqdm.auto import tqdm
@@ -49,6 +49,20 @@ class Runner:
 
 def _count_workers(n_jobs: int | None) -> int:
     return max(1, joblib.effective_n_jobs(n_jobs))
+
+
+def _models_kept_local() -> AbstractContextManager[Any]:
+    """Keep a model's own use of joblib off the back end that is running our tasks.
+
+    That of dask serves one call at a time: the end of an inner call would stop it from
+    collecting our results. It would also ship each step of a ColumnTransformer.
+    """
+    return joblib.parallel_config(backend="threading", n_jobs=1)
+
+
+def _made(task_for: Callable[[_P], _T], part: _P) -> _T:
+    with _models_kept_local():  # making a task may call the model
+        return task_for(part)
 
 
 def _in_parallel(
@@ -65,7 +79,7 @@ def _in_parallel(
 
 
 def _configured(config: dict[str, Any], task: Callable[[], _T]) -> _T:
-    with config_context(**config):
+    with config_context(**config), _models_kept_local():
         return task()
 
 

@@ -40,7 +40,21 @@ def test_jobs(backend, serial):
         assert_same(both(n_jobs=2), serial)
 
 
-@pytest.mark.full  # on an overloaded machine it may stall, with both workers idle
+def active_back_end():
+    backend, n_jobs = joblib.parallel.get_active_backend()
+    return type(backend).__name__, n_jobs
+
+
+def test_a_model_never_reenters_the_back_end():
+    def task_for(part):
+        while_made = active_back_end()
+        return lambda: {while_made, active_back_end()}
+
+    with joblib.parallel_config(backend="loky", n_jobs=2):
+        seen = set.union(*_parallel.Runner().run(task_for, range(3)))
+    assert seen == {("ThreadingBackend", 1)}
+
+
 @pytest.mark.filterwarnings("ignore")
 def test_a_dask_cluster(serial):
     distributed = pytest.importorskip("distributed")
