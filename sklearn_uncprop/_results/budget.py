@@ -183,21 +183,22 @@ class Budget:
 
         lines = self._lines()
         shape = lines["estimate"].shape
-        rows = pd.RangeIndex(shape[0]) if self._index is None else self._index
         sources = self._sources()[: shape[2]]
         levels = [
-            rows.to_flat_index(),
-            pd.RangeIndex(shape[1])
-            if self._outputs is None
-            else pd.Index(self._outputs),
-            pd.Index(sources, tupleize_cols=False),
+            pd.Index(labels, tupleize_cols=False).to_flat_index()
+            for labels in (
+                range(shape[0]) if self._index is None else self._index,
+                range(shape[1]) if self._outputs is None else self._outputs,
+                sources,
+            )
         ]
         labels = [level[at.ravel()] for level, at in zip(levels, np.indices(shape))]
         index = pd.MultiIndex.from_arrays(labels, names=["row", "output", "source"])
         frame = pd.DataFrame(
             {name: x.ravel() for name, x in lines.items()}, index=index
         )
-        shapes, count = [*self.distribution, None, None], shape[0] * shape[1]
+        shapes = [*self.distribution, None, None]
+        count = shape[0] * shape[1]
         frame.insert(2, "distribution", shapes[: shape[2]] * count)
         if self.effect_names is not None:
             frame.insert(
