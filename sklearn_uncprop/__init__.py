@@ -10,9 +10,9 @@ from ._plot import BudgetDisplay
 from ._prediction import Prediction
 from ._propagator import UncertaintyPropagator
 from ._results import Budget, Interval, Moments, Probability
+from ._validation import ValidatedRegressor
 
 __version__ = "0.1.0"
-from ._validation import ValidatedRegressor
 
 __all__ = [
     "Budget",

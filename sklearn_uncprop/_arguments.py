@@ -44,14 +44,11 @@ class Arguments:
         return deepcopy(self)
 
     def parsed(self, model: Any) -> tuple[Table, Uncertainty]:
-        options = dict(vars(self))
-        if self.effects is not None:
-            options["effects"] = [vars(effect) for effect in self.effects]
         model = first_to_check_columns(model)
         transformers, _ = delegation(model)
         names = feature_names(model)
         return read_on_features(
-            lambda table: parse_inputs(table, options, names, model, transformers),
+            lambda table: parse_inputs(table, vars(self), names, model, transformers),
             Table.of(self.X_mean, names),
             names,
             model,
@@ -60,10 +57,8 @@ class Arguments:
 
 
 def _listed(effects: Any) -> list[Effect]:
-    is_collection = isinstance(effects, Iterable) and not isinstance(
-        effects, str | dict
-    )
-    listed = list(effects) if is_collection else [effects]
+    is_single = isinstance(effects, str | dict) or not isinstance(effects, Iterable)
+    listed = [effects] if is_single else list(effects)
     for effect in listed:
         if not isinstance(effect, Effect):
             raise ValueError(

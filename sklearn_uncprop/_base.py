@@ -214,7 +214,8 @@ class BasePropagator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             tags.regressor_tags = inner.regressor_tags or tags.regressor_tags
             tags.non_deterministic = inner.non_deterministic
             if inner.estimator_type == "classifier":
-                tags.estimator_type, tags.regressor_tags = "classifier", None
+                tags.estimator_type = "classifier"
+                tags.regressor_tags = None
                 tags.classifier_tags = inner.classifier_tags
         return tags
 

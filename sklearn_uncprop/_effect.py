@@ -1,10 +1,14 @@
 """One source of error, as the user states it."""
 
 from dataclasses import KW_ONLY, dataclass, fields
+from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from ._brief import brief
-from ._inputs import Sizes, check_effect
+
+_SIZES = "std", "half_width", "cov", "minus", "plus"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,8 +76,40 @@ class Effect:
     dof: float | None = None
 
     def __post_init__(self) -> None:
-        sizes = Sizes(self.std, self.half_width, self.cov, self.minus, self.plus)
-        check_effect(self.name, sizes, self.dist, self.relative, self.dof)
+        if not isinstance(self.name, str) or not self.name:
+            raise ValueError(f"An effect's name must be some text. Got {self.name!r}.")
+        if fault := self._fault():
+            raise ValueError(f"Effect {self.name!r}: {fault}")
+
+    @property
+    def _sizes(self) -> dict[str, Any]:
+        """Those that were given, by the name of their argument."""
+        sizes = {kind: getattr(self, kind) for kind in _SIZES}
+        return {kind: size for kind, size in sizes.items() if size is not None}
+
+    def _fault(self) -> str | None:
+        """Check what needs no ``X_mean``."""
+        given = list(self._sizes)
+        if given not in (["std"], ["half_width"], ["cov"], ["minus", "plus"]):
+            return (
+                "Give exactly one of std, half_width and cov; got "
+                f"{' and '.join(given) or 'none'}. Or give both minus and plus. Each "
+                "source of error is its own effect."
+            )
+        if self.plus is not None and self.dist is not None:
+            return "minus and plus fix the shape of the error, so leave out dist."
+        if not isinstance(self.relative, bool | np.bool_):
+            return (
+                "relative must be True or False, with the fraction itself in "
+                f"{given[0]}. Got {self.relative!r}."
+            )
+        is_number = isinstance(self.dof, Real) and not isinstance(self.dof, bool)
+        if self.dof is not None and not (is_number and self.dof > 0):
+            return (
+                "dof must be one positive number, such as n − 1 for n readings, or "
+                f"None for an uncertainty that is known well. Got {self.dof!r}."
+            )
+        return None
 
     def __repr__(self) -> str:
         given = [

@@ -70,11 +70,11 @@ def warn_of(faults: list[Fault]) -> None:
     if faults:
         warning = PrecisionWarning(" ".join(fault.text for fault in faults))
         warning.rows = np.unique(np.concatenate([fault.rows for fault in faults]))
-        warnings.warn(warning, stacklevel=user_stacklevel())
+        warnings.warn(warning, stacklevel=_user_stacklevel())
 
 
 def warn_user(message: str) -> None:
-    warnings.warn(message, UserWarning, stacklevel=user_stacklevel())
+    warnings.warn(message, UserWarning, stacklevel=_user_stacklevel())
 
 
 def listed(rows: Array) -> str:
@@ -107,7 +107,7 @@ class RowError(Exception):
         return unsupported(text) if self.is_refusal else ValueError(text)
 
 
-def user_stacklevel() -> int:
+def _user_stacklevel() -> int:
     """Return the ``stacklevel`` that points a warning at the caller's own line."""
     level = 0
     frame = inspect.currentframe()

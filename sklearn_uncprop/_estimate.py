@@ -3,7 +3,7 @@
 Every array has those entries along its first axis, and N is their number here.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
@@ -174,6 +174,12 @@ def merged(parts: Sequence[E]) -> E:
         return whole
     _, from_the_end = np.unique(whole.entries[::-1], return_index=True)
     return whole[len(whole.entries) - 1 - from_the_end]
+
+
+def merged_parts(estimates: Iterable[E], parts: Sequence[Array]) -> E:
+    """Join the estimates of a target's parts, given the entries of each part."""
+    pairs = zip(estimates, parts, strict=True)
+    return merged([estimate.among(entries) for estimate, entries in pairs])
 
 
 def _joined(arrays: list[Array]) -> Array:

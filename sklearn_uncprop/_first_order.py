@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._forms.query import blocks
+from ._blocks import blocks
 from ._inputs import Cause, Lines, Uncertainty
 from ._targets import Target
 from ._typing import Array

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ._errors import Fault, UnsupportedModelError, log_refusal, unsupported
+from ._errors import Fault, UnsupportedModelError, listed, log_refusal, unsupported
 from ._estimate import (
     CovarianceEstimate,
     E,
+    Estimate,
     MomentEstimate,
     OwnErrorEstimate,
     ShareEstimate,
@@ -23,8 +24,7 @@ from ._model import averaged_error, unsettled
 from ._statistics import Statistic
 from ._typing import Array
 
-#: For what is sampled.
-DEFAULT_RTOL = 1e-2
+_DEFAULT_RTOL = 1e-2
 
 
 class NotApplicable(Exception):
@@ -70,7 +70,7 @@ class Outcome(ABC):
         It changes little from table to table, so any back end may draw a few.
         """
         job = self.job
-        rtol = job.rtol or DEFAULT_RTOL
+        rtol = self.sampling_rtol
         tables = job.tables(TableAxes.of(job.uncertainty), is_joint=True)
         estimate = averaged_error(
             tables, job.seed.entropy, rtol, input_var, with_between
@@ -85,6 +85,21 @@ class Outcome(ABC):
     def is_normal(self) -> bool:
         """Tell whether the prediction is known to be normal."""
         return False
+
+    @property
+    def sampling_rtol(self) -> float:
+        return self.job.rtol or _DEFAULT_RTOL
+
+    def name_shortfalls(self, estimate: Estimate, method: str, advice: str) -> None:
+        """Note the entries for which a method has not reached ``sampling_rtol``."""
+        short = self.job.entries[estimate.entries[~(estimate.shortfall <= 1)]]
+        if short.size:
+            text = (
+                f"{method} stopped short of rtol={self.sampling_rtol:g} for "
+                f"{len(short)} of {self.job.n_asked} rows: {listed(short)}. {advice} "
+                "Pass a larger rtol, or use MonteCarloPropagator with more draws."
+            )
+            self.faults.append(Fault(short, text))
 
 
 #: Makes an outcome from a job, and from whether it may pass entries on.

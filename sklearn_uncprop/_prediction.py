@@ -65,7 +65,7 @@ class Prediction:
 
     @classmethod
     def _of(cls, propagator: Propagator, arguments: Arguments) -> "Prediction":
-        """Make one for a single question, and so copies and keeps nothing."""
+        """Make one for a single question, which copies and keeps nothing."""
         prediction = cls.__new__(cls)
         prediction._propagator = propagator
         prediction._arguments = arguments

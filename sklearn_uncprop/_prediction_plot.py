@@ -12,7 +12,7 @@ from ._results.presentation import printable
 from ._typing import Array
 
 #: The lower and upper limits of a specification, each shaped like ``Interval.lower``.
-Limits: TypeAlias = tuple[Array | None, Array | None] | None
+DrawnLimits: TypeAlias = tuple[Array | None, Array | None] | None
 #: The legend's artists, each with its text.
 Legend: TypeAlias = list[tuple[Any, str]]
 
@@ -27,7 +27,7 @@ _LIMIT_STYLE: dict[str, Any] = {"linestyle": "--", "linewidth": 1.2, "zorder": 3
 
 
 def plot_density(
-    draws: Array, interval: Interval, row: int, limits: Limits, ax: Any
+    draws: Array, interval: Interval, row: int, limits: DrawnLimits, ax: Any
 ) -> Any:
     """Draw one row's distribution, with its interval as a bar below it.
 
@@ -79,7 +79,7 @@ def plot_density(
 
 
 def plot_intervals(
-    moments: Moments, interval: Interval, limits: Limits, ax: Any
+    moments: Moments, interval: Interval, limits: DrawnLimits, ax: Any
 ) -> Any:
     """Draw each row's mean as a point, and its interval as a bar."""
     if ax is None:
@@ -242,7 +242,7 @@ def _by_output(values: Array) -> Array:
     return values.reshape(len(values), -1)[:, :_MAX_OUTPUTS]
 
 
-def _given(limits: Limits) -> list[Array]:
+def _given(limits: DrawnLimits) -> list[Array]:
     return [_by_output(limit) for limit in limits or () if limit is not None]
 
 

@@ -11,10 +11,18 @@ import sklearn_uncprop
 
 ROOT = Path(sklearn_uncprop.__file__).parent
 LAYERS = [
-    *("_typing", "_errors", "_containers", "_parallel", "_memory", "_drawing"),
-    *("_brief", "_durations", "_decay", "_output_effects"),
+    *(
+        "_typing",
+        "_blocks",
+        "_errors",
+        "_containers",
+        "_parallel",
+        "_memory",
+        "_drawing",
+    ),
+    *("_brief", "_durations", "_decay", "_effect", "_output_effects"),
     *("_estimate", "_refinement", "_positive", "_results", "_prediction_plot"),
-    *("_marginals", "_inputs", "_effect", "_targets", "_statistics"),
+    *("_marginals", "_inputs", "_targets", "_statistics"),
     *("_forms", "_first_order", "_readers", "_model"),
     *("_arguments", "_job", "_outcome", "_exact", "_sampling", "_surrogate"),
     *("_trees", "_answers", "_propagation", "_prediction", "_expansion"),

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._estimate import MomentEstimate, ValueEstimate
-from .._inputs import read_limits
+from .._inputs import read_output_limits
 from .._results import Interval, Probability
 from .._statistics import Between, Limits, ShortestLimits, finite_dof
 from .dispersion import estimate_moments
@@ -60,7 +60,7 @@ def interval_of(
 def probability_of(request: Request, lower: Any, upper: Any) -> Probability:
     if lower is None and upper is None:
         raise ValueError("Give a limit: lower, upper, or both.")
-    limits = read_limits(lower, upper, request.shape, request.index)
+    limits = read_output_limits(lower, upper, request.shape, request.index)
     effective = effective_dof(request.job)
     statistic = Between(*limits.by_output())
     estimate = request.inquiry.statistic(

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._blocks import blocks
 from .._first_order import first_order
-from .._forms.query import blocks
 from .._inputs import Lines, Uncertainty
 from .._job import Job
 from .._model import usable_slopes

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import read_limits
-from .._prediction_plot import Limits, plot_density, plot_intervals
+from .._inputs import read_output_limits
+from .._prediction_plot import DrawnLimits, plot_density, plot_intervals
 from .dispersion import draws_of, moments_of
 from .distribution import interval_of
 from .request import Request
@@ -45,7 +45,7 @@ def _position(row: Any, size: int) -> int:
     return int(row) % size
 
 
-def _limits(request: Request, limits: Any, entries: Any = slice(None)) -> Limits:
+def _limits(request: Request, limits: Any, entries: Any = slice(None)) -> DrawnLimits:
     if limits is None:
         return None
     if not isinstance(limits, tuple | list) or len(limits) != 2:
@@ -53,7 +53,7 @@ def _limits(request: Request, limits: Any, entries: Any = slice(None)) -> Limits
             "limits must be a pair (lower, upper), with None where there is no limit. "
             f"Got {limits!r}."
         )
-    both = read_limits(limits[0], limits[1], request.shape, request.index)
+    both = read_output_limits(limits[0], limits[1], request.shape, request.index)
     lower = None if both.lower is None else both.lower[entries]
     upper = None if both.upper is None else both.upper[entries]
     return lower, upper

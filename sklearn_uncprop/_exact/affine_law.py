@@ -9,11 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._blocks import blocks
 from .._estimate import MomentEstimate, ValueEstimate, exact_values
-from .._forms.query import blocks
-from .._inputs import Cause, Uncertainty
+from .._inputs import Cause, Uncertainty, sums_by
 from .._inputs.relations import ByLabel, Independent
-from .._inputs.summation import sums_by
 from .._marginals import Marginal, TwoSlopes
 from .._statistics import Approximation, ExactLaw, Statistic, Sums, solved
 from .._targets import Target, Totals
@@ -46,7 +45,8 @@ def affine_statistic(
     target: Target,
 ) -> ValueEstimate:
     """Answer for those of the target's entries that reach full accuracy."""
-    mean, std = moments.mean, moments.whole_std
+    mean = moments.mean
+    std = moments.whole_std
     value = statistic.exactly(mean, np.zeros(std.shape), np.full(std.shape, np.inf))
     value[std > 0] = np.nan
     for entries, scales in _scales(slope, uncertainty, target):
@@ -97,9 +97,8 @@ def _scales(
     octaves = np.ceil(np.log2(n_rows))
     for octave in np.unique(octaves):
         alike = np.flatnonzero(octaves == octave)
-        for part in blocks(
-            len(alike), _NUMBERS / (2**octave * n_lines * slope.shape[1])
-        ):
+        numbers_each = 2**octave * n_lines * slope.shape[1]
+        for part in blocks(len(alike), _NUMBERS / numbers_each):
             entries = alike[part]
             totals = target.only(entries).as_totals()
             own = uncertainty[target.rows_in(entries)]

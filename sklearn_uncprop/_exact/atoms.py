@@ -22,7 +22,8 @@ def following_atoms(
         return form
 
     def features(index: int, rows: Array, axis: int, z: Array) -> Array:
-        marginal, column = uncertainty.marginals[axis], uncertainty.columns[[axis]]
+        marginal = uncertainty.marginals[axis]
+        column = uncertainty.columns[[axis]]
         assert isinstance(marginal, Discrete)
         table = take_rows(X, rows)
         means = to_floats(take_columns(table, column))

@@ -7,11 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from .._blocks import blocks
 from .._containers import predicted, take_rows
 from .._errors import RowError, log_refusal, unsupported
 from .._estimate import E, merged
 from .._forms.form import Form
-from .._forms.query import FULL_PRECISION, blocks
+from .._forms.query import FULL_PRECISION
 from .._inputs import Inputs, Uncertainty
 from .._job import Job
 from .._readers import ExactModel, rows_per_predict

@@ -30,7 +30,7 @@ from .own_error import exact_own_error
 from .precision import precision_faults
 from .row_moments import row_moments
 from .row_shares import row_shares
-from .slopes import readings, row_slopes
+from .slopes import read_exact_columns, row_slopes
 from .total_shares import rtol_for_rows, total_shares
 from .totals import exact_totals
 
@@ -97,7 +97,7 @@ class ExactOutcome(Outcome):
             form.gradient()  # a model without one is refused before any work
         measured = np.flatnonzero(is_measured.any(axis=0))
         exact = np.setdiff1d(measured, self.job.uncertainty.columns)
-        task = partial(row_slopes, readings(self.job, exact, is_measured))
+        task = partial(row_slopes, read_exact_columns(self.job, exact, is_measured))
         return answer_rows(task, self.job, self.may_pass_on)
 
     def shares(self, lines: Lines) -> ShareEstimate:

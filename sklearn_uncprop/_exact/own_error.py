@@ -156,17 +156,14 @@ class _SquareSums:
     def add(self, rows: slice, square: _Square) -> None:
         totals = self._products.totals
         moments = square.moments
-        sums = np.zeros((totals.size, moments.mean.shape[1]))
-        groups = totals.groups[rows]
-        sums[: groups.max() + 1] = sums_by(groups, totals.a[rows, None] * moments.mean)
-        self._sums = self._sums + sums
+        weighted = totals.a[rows, None] * moments.mean
+        self._sums = self._sums + sums_by(totals.groups[rows], weighted, totals.size)
         self._traces[rows] = moments.trace
         self._errors[rows] = moments.avoidable + moments.rounding + square.dropped
         for piece, c in square.series:
             self._series = self._series or HeldBlocks(len(totals.a))
-            self._series.add(
-                slice(rows.start + piece.start, rows.start + piece.stop), c
-            )
+            place = slice(rows.start + piece.start, rows.start + piece.stop)
+            self._series.add(place, c)
 
     def result(self, job: Job) -> Array:
         products = self._products

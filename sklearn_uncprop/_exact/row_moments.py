@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from .._blocks import blocks
 from .._estimate import MomentEstimate, exact_moments, variances
 from .._forms.moments import form_moments
-from .._forms.query import FormMoments, blocks, relative_error
+from .._forms.query import FormMoments, relative_error
 from .._readers import OwnError, predict_variance, rows_per_predict
 from .._typing import Array
 from .bound_rows import BoundRows

@@ -17,31 +17,37 @@ _NUDGE = 1e-3  # the uncertainty that an exact column is read with
 
 
 @dataclass(frozen=True)
-class Reading:
+class ExactColumns:
     """The model as a function of some exact columns."""
 
     columns: Array
     model: ExactModel
 
 
-def readings(job: Job, columns: Array, is_measured: Array) -> list[Reading]:
+def read_exact_columns(
+    job: Job, columns: Array, is_measured: Array
+) -> list[ExactColumns]:
     """Read the model for those of the columns that allow it."""
     if not len(columns):
         return []
     nudges = _NUDGE * is_measured[:, columns]
     probe = Probe.of(job.inputs.X, columns, nudges, keeps_index=job.survey.keeps_index)
     with suppress(UnsupportedModelError, RowError):
-        return [Reading(columns, ExactModel.read(job.model.estimator, probe, False))]
+        return [
+            ExactColumns(columns, ExactModel.read(job.model.estimator, probe, False))
+        ]
     halves = np.array_split(columns, 2) if len(columns) > 1 else []
-    return [each for half in halves for each in readings(job, half, is_measured)]
+    return [
+        each for half in halves for each in read_exact_columns(job, half, is_measured)
+    ]
 
 
-def row_slopes(others: Sequence[Reading], rows: BoundRows) -> SlopeEstimate:
+def row_slopes(others: Sequence[ExactColumns], rows: BoundRows) -> SlopeEstimate:
     X = rows.inputs.X
     slope = np.full((*X.shape, rows.form.width), np.nan)
     with suppress(UnsupportedModelError):  # trees have none
         slope[:, rows.uncertainty.columns] = rows.form.gradient()
-    for reading in others:
+    for other in others:
         with suppress(UnsupportedModelError, RowError):
-            slope[:, reading.columns] = reading.model.form_at(X).gradient()
+            slope[:, other.columns] = other.model.form_at(X).gradient()
     return SlopeEstimate.of(slope, is_affine=not rows.form.terms)

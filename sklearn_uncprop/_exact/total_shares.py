@@ -51,7 +51,8 @@ def total_shares(
     for group in shared_groups:
         is_member = split.members[:, group]
         if len(shared_groups) == 1:
-            only_it, all_but_it = moments.var, apart
+            only_it = moments.var
+            all_but_it = apart
         else:
             only_it = _variance_sharing(quiet, split, is_member)
             all_but_it = _variance_sharing(quiet, split, ~is_member)

@@ -5,12 +5,12 @@ from operator import add
 
 import numpy as np
 
+from .._blocks import blocks
 from .._inputs import Cause, Uncertainty
 from .._inputs.cause import for_effect
 from .._inputs.covariance import ROUNDING
 from .._typing import Array
 from .compensated import exact_sum, two_product
-from .query import blocks
 
 _CANCELLATION = 1e-5  # a variance this far below its terms is summed exactly
 
@@ -26,7 +26,8 @@ def due_to(cause: Cause, slope: Array) -> Array:
         scaled = cause.axes.through(slope)
         return scaled.transpose(0, 2, 1) @ scaled
 
-    cov, gain = cause.covariance.matrix, cause.gain
+    cov = cause.covariance.matrix
+    gain = cause.gain
     weights = np.zeros((len(gain), cov.shape[1], slope.shape[1]))
     weights[:, cause.columns] = gain[:, :, None] * slope
     result = weights.transpose(0, 2, 1) @ (cov @ weights)
@@ -36,7 +37,8 @@ def due_to(cause: Cause, slope: Array) -> Array:
     typical = cause.std**2 @ slope**2
     variances = result.diagonal(axis1=1, axis2=2)
     for row, output in np.argwhere(~(variances >= _CANCELLATION * typical)):
-        matrix, vectors = cov[row % len(cov)], weights[row % len(weights)]
+        matrix = cov[row % len(cov)]
+        vectors = weights[row % len(weights)]
         variance = _exact_quadratic_form(matrix, vectors[:, output])
         rounding = ROUNDING * np.sqrt(len(slope)) * typical[row, output]
         if not variance >= -rounding:

@@ -17,7 +17,8 @@ def two_product(a: Array, b: Array) -> tuple[Array, Array]:
         high = scaled - (scaled - x)
         return high, x - high
 
-    (a_high, a_low), (b_high, b_low) = halves(a), halves(b)
+    a_high, a_low = halves(a)
+    b_high, b_low = halves(b)
     product = a * b
     error = a_high * b_high - product + a_high * b_low + a_low * b_high
     return product, error + a_low * b_low

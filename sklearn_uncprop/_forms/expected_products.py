@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._blocks import blocks
 from .._errors import unsupported
 from .._inputs import (
     INDEPENDENT,
@@ -24,7 +25,6 @@ from .._targets import Totals
 from .._typing import Array
 from .form import Form, dense
 from .pooling import Terms
-from .query import blocks
 
 _PAIRS_AT_ONCE = 2**18
 
@@ -94,9 +94,8 @@ class Products:
                 if self.with_between:
                     np.add.at(result, totals.groups[rows], totals.sum(expected.T).T)
                 else:
-                    result[totals.groups[rows[0]]] += np.sum(
-                        expected @ totals.a[members]
-                    )
+                    entry = totals.groups[rows[0]]
+                    result[entry] += np.sum(expected @ totals.a[members])
         return result
 
 
@@ -137,7 +136,6 @@ class _PriorAxes:
         ):
             apart = 1 - relation.correlation(rows, others)
             gaps = s[rows, None] - s[others]
-            variances[:, :, dimension] += gaps**2 + 2 * apart * np.outer(
-                s[rows], s[others]
-            )
+            products = np.outer(s[rows], s[others])
+            variances[:, :, dimension] += gaps**2 + 2 * apart * products
         return variances

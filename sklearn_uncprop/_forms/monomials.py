@@ -59,7 +59,8 @@ def extensions(n_variables: int, degree: int) -> Array:
 def orderings(n_variables: int, degree: int) -> Array:
     """Count the distinct orderings of each tuple: the multinomial coefficients."""
     symbols = tuples(n_variables, degree)
-    result, run = np.ones(len(symbols)), np.ones(len(symbols))
+    result = np.ones(len(symbols))
+    run = np.ones(len(symbols))
     for slot in range(1, degree):
         run = np.where(symbols[:, slot] == symbols[:, slot - 1], run + 1, 1)
         result = result * (slot + 1) / run

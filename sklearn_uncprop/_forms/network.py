@@ -15,12 +15,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from .._blocks import blocks
 from .._errors import unsupported
 from .._inputs import Axes
+from .._marginals import NORMAL
 from .._typing import Array
 from . import monomials
 from .form import NonPolynomialTerm, dense
-from .query import EPS, FormMoments, Query, blocks
+from .query import EPS, FormMoments, Query
 
 _FAR = 40.0  # standard deviations beyond which a tail is zero in float64
 _NEGLIGIBLE = 1e-15
@@ -58,13 +60,9 @@ class ReluTerm(NonPolynomialTerm):
         return np.array([_Units(self, axes, row).project(degree) for row in rows]), axes
 
 
-def _density(x: Array) -> Array:
-    return np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
-
-
 def _excess(h: Array) -> Array:
     """Return E[relu(X − h)] for a standard normal X and h ≥ 0."""
-    return _density(h) * (1 - h * np.sqrt(np.pi / 2) * special.erfcx(h / np.sqrt(2)))
+    return NORMAL.pdf(h) * (1 - h * np.sqrt(np.pi / 2) * special.erfcx(h / np.sqrt(2)))
 
 
 class _Units:
@@ -78,7 +76,8 @@ class _Units:
                     f"{term.source} has an exact method for normal inputs only, and "
                     f"not for {marginal.name} ones"
                 )
-        mean, weights = term.points[row], dense(term.weights)
+        mean = term.points[row]
+        weights = dense(term.weights)
         std = np.linalg.norm(moves, axis=0)
         self.directions = moves / np.where(std > 0, std, 1)
         self.sign = np.where(mean > 0, -1.0, 1.0)
@@ -93,18 +92,21 @@ class _Units:
         linear = (self.directions[kept] * self.active) @ self.scaled  # (r, k)
         squares = np.sum(linear**2, axis=0)
         noise = 4 * EPS * np.sqrt(self.active**2 @ self.scaled**2)
-        second, error = linear.T @ linear, noise * (2 * np.sqrt(squares) + noise)
+        second = linear.T @ linear
+        error = noise * (2 * np.sqrt(squares) + noise)
 
         # A tail's root mean square is at most √Φ(−|t|).
         tails = np.abs(self.scaled) * np.sqrt(special.ndtr(-self.distance))[:, None]
         floor = _NEGLIGIBLE * np.maximum(np.sqrt(squares), tails.max(axis=0) / _FAR**2)
         units = np.flatnonzero((tails > floor).any(axis=1))
-        h, scaled = self.distance[units], self.scaled[units]
+        h = self.distance[units]
+        scaled = self.scaled[units]
         directions = self.directions[kept][:, units] * self.sign[units]
         for part in blocks(len(units), _PAIRS / max(len(units), 1)):
             i, j = np.triu_indices(part.stop - part.start, m=len(units) - part.start)
             rho = (directions[:, part].T @ directions[:, part.start :])[i, j]
-            i, j = i + part.start, j + part.start
+            i = i + part.start
+            j = j + part.start
             values, rounding = _tail_covariance(h[i], h[j], rho)
             half = scaled[i].T * np.where(i == j, values / 2, values) @ scaled[j]
             second += half + half.T
@@ -123,7 +125,7 @@ class _Units:
         t = -self.sign * self.distance
         derivatives = [0 * t, self.active]
         derivatives += [
-            _density(t) * special.eval_hermitenorm(j, -t) for j in range(degree - 1)
+            NORMAL.pdf(t) * special.eval_hermitenorm(j, -t) for j in range(degree - 1)
         ]
         products = monomials.evaluate(
             np.vstack([np.ones(len(t)), self.directions]).T, degree
@@ -149,10 +151,11 @@ def _tail_covariance(h: Array, k: Array, rho: Array) -> tuple[Array, Array]:
     s = np.sqrt((1 - rho) * (1 + rho))
     a = ((k - h) + (1 - rho) * h) / s  # written so as to stay exact near ρ = 1
     b = ((h - k) + (1 - rho) * k) / s
-    tail_h, tail_k = special.ndtr(-h), special.ndtr(-k)
+    tail_h = special.ndtr(-h)
+    tail_k = special.ndtr(-k)
     both = (tail_h + tail_k) / 2 - special.owens_t(h, a / h) - special.owens_t(k, b / k)
-    product = (h * k + rho) * both - k * _density(h) * special.ndtr(-a)
-    product += s * _density(h) * _density(a) - h * _density(k) * special.ndtr(-b)
+    product = (h * k + rho) * both - k * NORMAL.pdf(h) * special.ndtr(-a)
+    product += s * NORMAL.pdf(h) * NORMAL.pdf(a) - h * NORMAL.pdf(k) * special.ndtr(-b)
     values = product - _excess(h) * _excess(k) - rho * tail_h * tail_k
     rounding = 4 * EPS * (1 + h * k) * (1 + np.minimum(h, k) ** 2) * (tail_h + tail_k)
     return values, rounding

@@ -11,13 +11,14 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
+from .._blocks import blocks
 from .._errors import unsupported
 from .._inputs import Axes
 from .._marginals import Marginal
 from .._typing import Array, Matrix
 from . import monomials
 from .form import Form, NonPolynomialTerm, Term, dense
-from .query import EPS, EXTENDED_EPS, FormMoments, Query, blocks
+from .query import EPS, EXTENDED_EPS, FormMoments, Query
 
 MAX_DEGREE = 30
 MAX_WORKSPACE = 10_000_000  # numbers held while one row is expanded
@@ -104,7 +105,8 @@ class PolynomialTerm(Term):
         )
 
     def gradient(self) -> Array:
-        n_features, weights = self.points.shape[1], dense(self.weights)
+        n_features = self.points.shape[1]
+        weights = dense(self.weights)
         if self.degree == 1:
             return np.repeat([self.slope @ weights[1:]], len(self.points), axis=0)
         # Open one slot of the symmetric tensor, and fill the others with the point.
@@ -141,7 +143,9 @@ def _substitute(weights: Array, change: Array, degree: int) -> Array:
     at a time, and both the changed and the unchanged slots are stored without
     their permutations.
     """
-    n_rows, n_features, n_axes = len(change), change.shape[1] - 1, change.shape[2] - 1
+    n_rows = len(change)
+    n_features = change.shape[1] - 1
+    n_axes = change.shape[2] - 1
     n_outputs = weights.shape[1]
     tensor = (weights.T / monomials.orderings(n_features, degree))[None, :, None, :]
     for done in range(degree):  # tensor: (N, k, changed slots, unchanged slots)
@@ -161,7 +165,8 @@ def _orthonormal_basis(marginals: tuple[Marginal, ...], degree: int) -> Matrix:
     for symbol, marginal in enumerate(marginals, start=1):
         table = marginal.power_coefficients(degree)
         is_axis = symbols == symbol
-        power, copy = is_axis.sum(axis=1), is_axis.cumsum(axis=1)
+        power = is_axis.sum(axis=1)
+        copy = is_axis.cumsum(axis=1)
         # z^power contributes to each lower order; lowering turns copies into 1s.
         rows, lower = np.nonzero(table[power])
         dropped = is_axis[rows] & (copy[rows] > lower[:, None])
@@ -197,7 +202,8 @@ class PolynomialPart:
 
     def coefficients(self, axes: Axes, rows: slice) -> tuple[Array, Array]:
         """Expand these rows, as a term's ``project`` does; add rounding errors."""
-        n_axes, degree = len(axes.marginals), self.degree
+        n_axes = len(axes.marginals)
+        degree = self.degree
         shape = rows.stop - rows.start, self.slope.shape[1]
         result, magnitudes = np.zeros((2, *shape, monomials.count(n_axes, degree)))
 
@@ -230,7 +236,8 @@ class PolynomialPart:
         for rows in blocks(n_rows, self.rows_per_block(n_axes)):
             block_axes = axes[rows]
             full, noise = self.coefficients(block_axes, rows)
-            own, noise = full[:, :, 1:], noise[:, :, 1:]
+            own = full[:, :, 1:]
+            noise = noise[:, :, 1:]
             second = query.pair(own, own, indices)
             for other in others:
                 theirs, rotated = other[rows].project(block_axes, self.degree)

@@ -25,6 +25,7 @@ from .._inputs import (
     RowRelation,
     Summation,
     Uncertainty,
+    sums_by,
     with_equal_relations_merged,
     with_relations_blended,
 )
@@ -205,9 +206,7 @@ class _RowSums:
 
     def add(self, rows: slice, block: RowSeries) -> None:
         def summed(values: Array) -> Array:
-            sums = np.zeros((self._totals.size, *values.shape[1:]))
-            np.add.at(sums, self._totals.groups[rows], values)
-            return sums
+            return sums_by(self._totals.groups[rows], values, self._totals.size)
 
         a = self._totals.a[rows, None]
         self.mean = self.mean + summed(a * block.mean)

@@ -117,9 +117,8 @@ def mean_square(form: Form, uncertainty: Uncertainty, query: TraceQuery) -> Mean
         avoidable = moments.error[:, 0]
     else:
         mean = to_floats(form.values)
-        trace = affine.total_variance(dense(form.slope), uncertainty) + np.zeros(
-            len(mean)
-        )
+        trace = affine.total_variance(dense(form.slope), uncertainty)
+        trace = np.broadcast_to(trace, len(mean))
         avoidable = np.zeros(len(mean))
     value = np.einsum("nq,nq->n", mean, mean) + trace
     noise = 4 * value

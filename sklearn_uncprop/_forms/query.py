@@ -147,7 +147,8 @@ def shares_from(
     whole: FormMoments, conditional: Conditional, members: Array
 ) -> FormMoments:
     """Answer a SobolQuery from Var(E[f | kept axes]) and its error, each (N, k)."""
-    var, (n_axes, n_groups) = Query().variances(whole.second), members.shape
+    var = Query().variances(whole.second)
+    n_axes, n_groups = members.shape
     known = {
         (True,) * n_axes: (var, whole.error),
         (False,) * n_axes: (0 * var, 0 * var),
@@ -168,10 +169,3 @@ def relative_error(error: Array, variances: Array) -> Array:
     with np.errstate(all="ignore"):
         ratio = (error / np.maximum(variances, _UNDERFLOW) + 0 * variances).max(axis=1)
     return np.where(np.isnan(ratio), np.inf, ratio)
-
-
-def blocks(count: int, size: float) -> list[slice]:
-    """Split ``range(count)`` into nearly equal slices of at most ``size``."""
-    n_blocks = -(-count // max(1, int(size)))
-    step = -(-count // n_blocks) if count else 1
-    return [slice(i, min(i + step, count)) for i in range(0, count, step)]

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._blocks import blocks
 from .._inputs import rows_of
 from .._typing import Array
-from .query import blocks
 
 _NUMBERS = 2**20
 _NOTHING = 1e-300  # stands for 0, and has a logarithm

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._blocks import blocks
 from .._inputs import Uncertainty
 from .._marginals import NORMAL
 from .._typing import Array
 from . import affine, monomials, rbf
 from .form import Form, dense
 from .polynomial import PolynomialPart, check_size
-from .query import FormMoments, blocks
+from .query import FormMoments
 from .rbf.placed import PlacedExpansion
 
 _BLOCK = 2**20  # coefficients held at once
@@ -46,12 +47,9 @@ def shared_series(
             RowSeries(moments.mean, no_series, moments.second, moments.error, zeros),
         )
     elif not form.terms:
-        for rows in blocks(
-            n_rows, _BLOCK / (k * len(uncertainty.columns) * len(uncertainty.causes))
-        ):
-            c, own = _affine(
-                dense(form.slope), uncertainty[rows], rows.stop - rows.start
-            )
+        slope = dense(form.slope)
+        for rows in blocks(n_rows, _BLOCK / (slope.size * len(uncertainty.causes))):
+            c, own = _affine(slope, uncertainty[rows], rows.stop - rows.start)
             yield rows, RowSeries(moments.mean[rows], c, own, zeros[rows], zeros[rows])
     else:
         yield from _nonlinear(form, uncertainty, moments, accuracy)

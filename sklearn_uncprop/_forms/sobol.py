@@ -22,7 +22,8 @@ def variance_shares(form: Form, axes: Axes, members: Array, rtol: float) -> Form
         return expansion_moments(form, axes, SobolQuery(rtol, members=members))
 
     # Var(E[f | kept]) is f's covariance with a copy whose other axes are drawn anew.
-    whole, k = expansion_moments(form, axes, Query(rtol)), form.width
+    whole = expansion_moments(form, axes, Query(rtol))
+    k = form.width
     copies = [_on_half(form, half) for half in np.eye(2)]
     pair = side_by_side(copies, np.hstack([form.values] * 2))
     F = axes.through(np.eye(axes.std.shape[1])).transpose(0, 2, 1)  # (N or 1, u, r)

@@ -5,14 +5,14 @@ from .axes import Axes, CauseAxes, rows_of
 from .cause import Cause
 from .covariance import pivoted_cholesky
 from .decaying import InTime
-from .effects import Sizes, check_effect, parse_effect
+from .effects import parse_effect
 from .extra_columns import read_on_features
 from .groups import read_groups
 from .input_limits import InputLimits, find_cut, read_input_limits
 from .inputs import AnyAxes, Inputs
 from .lines import Lines, Split
 from .merging import with_equal_relations_merged, with_relations_blended
-from .output_limits import read_limits
+from .output_limits import read_output_limits
 from .places import read_times
 from .relations import (
     ALL_ROWS,
@@ -29,7 +29,7 @@ from .summation import HeldBlocks, Summation, sums_by
 from .table import Table
 from .table_axes import StudentAxes, TableAxes, student_factor
 from .uncertainty import Uncertainty
-from .weights import Weights, read_weights
+from .weights import read_weights
 
 __all__ = [
     "ALL_ROWS",
@@ -46,15 +46,12 @@ __all__ = [
     "Inputs",
     "Lines",
     "RowRelation",
-    "Sizes",
     "Split",
     "StudentAxes",
     "Summation",
     "Table",
     "TableAxes",
     "Uncertainty",
-    "Weights",
-    "check_effect",
     "find_cut",
     "from_normal",
     "from_uniform",
@@ -63,8 +60,8 @@ __all__ = [
     "pivoted_cholesky",
     "read_groups",
     "read_input_limits",
-    "read_limits",
     "read_on_features",
+    "read_output_limits",
     "read_relation",
     "read_row_sizes",
     "read_times",

@@ -26,7 +26,7 @@ def parse_inputs(
 ) -> tuple[Table, Uncertainty]:
     """Validate a call's arguments; see ``UncertaintyPropagator.predict_moments``.
 
-    ``options`` has the five kinds, with each effect as a dict; "dist"; "check_input".
+    ``options`` has the five kinds of uncertainty, "dist" and "check_input".
     ``model``, with the ``transformers`` before its last step, is asked which columns
     it ignores.
     """
@@ -50,8 +50,7 @@ def parse_inputs(
     if given == ["effects"]:
         if dist is not None:
             raise ValueError("With effects, give dist to each Effect, not to the call.")
-        effects = options["effects"]
-        causes = [parse_effect(table, **e, check_input=check_input) for e in effects]
+        causes = [parse_effect(table, each, check_input) for each in options["effects"]]
     elif carried is not None:
         causes = [read_spread(table, None, "X_cov", carried.cov, dist, check_input)]
     else:

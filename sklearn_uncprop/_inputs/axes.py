@@ -66,7 +66,8 @@ class CauseAxes(Axes):
     feature: Array  # (r,), the one of the u features that an axis moves, or else -1
 
     def __getitem__(self, rows: Rows) -> "CauseAxes":
-        std, factor = rows_of(self.std, rows), rows_of(self.factor, rows)
+        std = rows_of(self.std, rows)
+        factor = rows_of(self.factor, rows)
         return replace(self, std=std, factor=factor)
 
     def rotated(self, rotation: Array) -> Axes:
@@ -79,7 +80,8 @@ class CauseAxes(Axes):
         alone = normal & (self.feature >= 0)
         own = np.hypot.reduce(self.factor[:, :, alone], axis=2, initial=0.0)  # (N, u)
         joint = self.factor[:, :, normal & ~alone]
-        has_own, is_moved = own.any(axis=0), joint.any(axis=(0, 2))
+        has_own = own.any(axis=0)
+        is_moved = joint.any(axis=(0, 2))
 
         def diagonal(features: Array) -> Array:
             return own[:, :, None] * np.eye(size)[:, features]

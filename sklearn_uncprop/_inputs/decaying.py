@@ -158,9 +158,8 @@ class _RunningSummation:
         # x' R x = x' y + y' x − x' x. The held rows have been counted before.
         half = np.einsum("nkj,nlj->nkl", x, y - x / 2)
         half[everyone < rows.start] = 0
-        sums = np.zeros((self._groups[-1] + 1, *half.shape[1:]))
-        sums[: groups.max() + 1] = sums_by(groups, half + half.transpose(0, 2, 1))
-        self._sums = self._sums + sums
+        squares = half + half.transpose(0, 2, 1)
+        self._sums = self._sums + sums_by(groups, squares, self._groups[-1] + 1)
 
         is_held = np.roll(chain.is_first, -1) & (groups == self._groups[rows.stop - 1])
         self._held_rows = everyone[is_held]

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import replace
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._containers import is_series
+from .._effect import Effect
 from .._marginals import NORMAL, UNIFORM, as_marginal, two_slope_std
 from .._typing import Array
 from .alignment import per_entry
@@ -27,91 +27,40 @@ from .table import Table
 _ARGUMENTS = {"std": "X_std", "half_width": "half_width", "cov": "X_cov"}
 
 
-class Sizes(NamedTuple):
-    """The ways to state how large an effect is."""
-
-    std: Any
-    half_width: Any
-    cov: Any
-    minus: Any
-    plus: Any
-
-
-def parse_effect(
-    table: Table,
-    name: str,
-    *,
-    std: Any = None,
-    half_width: Any = None,
-    cov: Any = None,
-    minus: Any = None,
-    plus: Any = None,
-    dist: Any = None,
-    relative: bool = False,
-    sensitivity: Any = None,
-    shared: Any = False,
-    dof: float | None = None,
-    check_input: bool = True,
-) -> Cause:
+def parse_effect(table: Table, effect: Effect, check_input: bool = True) -> Cause:
     """Validate one effect against ``X_mean``. Errors name it."""
-    sizes = Sizes(std, half_width, cov, minus, plus)
-    kind, dof = check_effect(name, sizes, dist, relative, dof)
     try:
-        spread = getattr(sizes, kind)
-        relation = read_relation(shared, table)
-        if relative:
-            table = for_fractions(table, [*sizes, sensitivity])
-        if sensitivity is not None:
-            cause = _along(sensitivity, table, name, kind, sizes, dist)
-        elif kind == "plus":
-            cause = read_asymmetric(table, name, minus, plus)
-        else:
-            argument = _ARGUMENTS[kind]
-            cause = read_spread(table, name, argument, spread, dist, check_input)
-        if relation.is_shared and cause.covariance and len(cause.covariance.matrix) > 1:
-            raise ValueError(
-                "A shared cov must be one matrix: one for each row does not say how "
-                "the rows' errors are related. For an error whose direction changes "
-                "from row to row, give std and sensitivity."
-            )
-        _check_shape_is_shareable(cause, relation)
-        signed = _fraction_of_means(cause, table) if relative else cause.std
-        return replace(cause, std=signed, relation=relation, dof=dof)
+        return _cause_of(effect, table, check_input)
     except ValueError as error:
-        raise ValueError(for_effect(str(error), name)) from error.__cause__
+        raise ValueError(for_effect(str(error), effect.name)) from error.__cause__
 
 
-def check_effect(
-    name: Any, sizes: Sizes, dist: Any, relative: Any, dof: Any
-) -> tuple[str, float]:
-    """Check what needs no ``X_mean``. Return the kind of spread, and the dof."""
-    if not isinstance(name, str) or not name:
-        raise ValueError(f"An effect's name must be some text. Got {name!r}.")
-    given = [kind for kind, value in zip(sizes._fields, sizes) if value is not None]
-    is_asymmetric = given == ["minus", "plus"]
-    if not is_asymmetric and given not in (["std"], ["half_width"], ["cov"]):
-        fault = (
-            "Give exactly one of std, half_width and cov; got "
-            f"{' and '.join(given) or 'none'}. Or give both minus and plus. Each "
-            "source of error is its own effect."
-        )
-    elif is_asymmetric and dist is not None:
-        fault = "minus and plus fix the shape of the error, so leave out dist."
-    elif not isinstance(relative, bool | np.bool_):
-        fault = (
-            f"relative must be True or False, with the fraction itself in {given[0]}. "
-            f"Got {relative!r}."
-        )
-    elif dof is not None and (
-        isinstance(dof, bool) or not isinstance(dof, Real) or not float(dof) > 0
-    ):
-        fault = (
-            "dof must be one positive number, such as n − 1 for n readings, or None "
-            f"for an uncertainty that is known well. Got {dof!r}."
-        )
+def _cause_of(effect: Effect, table: Table, check_input: bool) -> Cause:
+    sizes = effect._sizes
+    relation = read_relation(effect.shared, table)
+    if effect.relative:
+        table = for_fractions(table, [*sizes.values(), effect.sensitivity])
+
+    if effect.sensitivity is not None:
+        cause = _along(effect, table)
+    elif effect.plus is not None:
+        cause = read_asymmetric(table, effect.name, effect.minus, effect.plus)
     else:
-        return given[-1], math.inf if dof is None else float(dof)
-    raise ValueError(for_effect(fault, name))
+        ((kind, spread),) = sizes.items()
+        cause = read_spread(
+            table, effect.name, _ARGUMENTS[kind], spread, effect.dist, check_input
+        )
+
+    if relation.is_shared and cause.covariance and len(cause.covariance.matrix) > 1:
+        raise ValueError(
+            "A shared cov must be one matrix: one for each row does not say how the "
+            "rows' errors are related. For an error whose direction changes from row "
+            "to row, give std and sensitivity."
+        )
+    _check_shape_is_shareable(cause, relation)
+    signed = _fraction_of_means(cause, table) if effect.relative else cause.std
+    dof = math.inf if effect.dof is None else float(effect.dof)
+    return replace(cause, std=signed, relation=relation, dof=dof)
 
 
 def _check_shape_is_shareable(cause: Cause, relation: RowRelation) -> None:
@@ -147,20 +96,22 @@ def _check_size(std: Array, columns: Array, table: Table, what: str) -> None:
         )
 
 
-def _along(
-    sensitivity: Any, table: Table, name: str, kind: str, sizes: Sizes, dist: Any
-) -> Cause:
+def _along(effect: Effect, table: Table) -> Cause:
     """Read the error sensitivity × one number."""
+    name = effect.name
+    dist = effect.dist
+    sensitivity = effect.sensitivity
+    *_, kind = effect._sizes  # "plus" stands for both sides
     if kind == "cov":
         raise ValueError(
             "sensitivity multiplies one number, so give its std or half_width, not cov."
         )
     if isinstance(dist, list | tuple | dict | np.ndarray) or is_series(dist):
         raise ValueError("With sensitivity, dist is one distribution, for one number.")
-    sizes = Sizes(*(with_named_sizes(size, table, kind) for size in sizes))
+    sizes = with_named_sizes(effect._sizes, table, kind)
     if isinstance(sensitivity, dict):
         sensitivity = with_named_sizes(sensitivity, table, "sensitivity")
-    spread = getattr(sizes, kind)
+    spread = sizes[kind]
     size = _one_number(spread, table, kind)
     if units := units_in(spread):
         sensitivity = times_unit(rows_first(sensitivity, table), units, kind)
@@ -172,11 +123,10 @@ def _along(
     if kind == "half_width" and len(columns):
         size = size / half_width_of(marginal, columns[0], table)
     if kind == "plus":
-        if units_in(sizes.minus) != units:
+        if units_in(sizes["minus"]) != units:
             raise ValueError("With sensitivity, give minus and plus in the same unit.")
-        minus, plus = np.broadcast_arrays(
-            _one_number(sizes.minus, table, "minus"), size
-        )
+        below = _one_number(sizes["minus"], table, "minus")
+        minus, plus = np.broadcast_arrays(below, size)
         marginal = law_of(minus[:, 0], plus[:, 0])
         size = two_slope_std(minus, plus)
     with np.errstate(over="ignore", invalid="ignore"):

@@ -10,14 +10,13 @@ A column that reaches the last step is thus in use, even if its weight there is 
 A model that reacts to the first small move costs two predictions of a few rows.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._containers import (
     applied,
-    is_pandas,
     take_columns,
     take_rows,
     to_floats,
@@ -71,8 +70,8 @@ class ColumnProbe:
         if not self._transformers:
             return False
         expected = output_of(self._transform, rows)
-        for trial in _trials(values):
-            moved = _with_values(rows, columns, trial)
+        for distance in (_NEAR, *_FAR):
+            moved = _with_values(rows, columns, _moved(values, distance))
             if not are_same(expected, output_of(self._transform, moved)):
                 return False
         # NaN shows through a product with zero. Many steps refuse it in any column.
@@ -98,14 +97,8 @@ def _moved(values: Array, distance: float) -> Array:
     return values + distance * factors * np.maximum(np.abs(values), 1)
 
 
-def _trials(values: Array) -> Iterator[Array]:
-    for distance in (_NEAR, *_FAR):
-        yield _moved(values, distance)
-
-
 def _with_values(rows: Data, columns: Array, values: Array) -> Data:
-    changed = with_columns(rows, columns, values)
-    return changed.set_axis(rows.index) if is_pandas(rows) else changed
+    return with_columns(rows, columns, values, keeps_index=True)
 
 
 def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -27,7 +27,7 @@ class OutputLimits:
         return lower.reshape(len(lower), -1), upper.reshape(len(upper), -1)
 
 
-def read_limits(
+def read_output_limits(
     lower: Any, upper: Any, shape: tuple[int, ...], index: Any
 ) -> OutputLimits:
     """``index`` labels the result's rows, by which labelled limits are aligned."""
@@ -59,11 +59,10 @@ def _read(
             "the units that the model predicts."
         )
     numbers = as_floats(bare, argument)
-    fits = numbers.ndim == len(shape) == 2 and numbers.shape in [
-        (1, shape[1]),
-        (shape[0], 1),
-    ]
-    if not (fits or numbers.shape in [(), shape]):
+    allowed = [(), shape]
+    if len(shape) == 2:  # one limit for each output, or for each row
+        allowed += [(1, shape[1]), (shape[0], 1)]
+    if numbers.shape not in allowed:
         raise ValueError(
             f"{argument} must be one number, or have the shape of the result, {shape}. "
             f"Its shape is {numbers.shape}."

@@ -65,9 +65,7 @@ def _magnitude(leaf: Any, argument: str) -> Any:
         return leaf.value
     if is_instance(leaf, "astropy.table", "Column") and leaf.unit is not None:
         return leaf.data
-    if is_instance(leaf, "pint", "Quantity") or is_instance(
-        leaf, "pint", "Measurement"
-    ):
+    if any(is_instance(leaf, "pint", kind) for kind in ("Quantity", "Measurement")):
         return leaf.magnitude
     return leaf
 

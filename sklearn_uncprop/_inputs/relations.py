@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._blocks import blocks
 from .._typing import Array, Rows
 from .axes import rows_of
 from .covariance import pivoted_cholesky
@@ -93,8 +94,8 @@ class RowRelation(ABC):
         ``x`` is (N, k, J), and ``between`` (k, groups, groups).
         """
         everyone = np.arange(len(x))
-        for start in range(0, len(x), _ROWS_AT_ONCE):
-            rows = everyone[start : start + _ROWS_AT_ONCE]
+        for part in blocks(len(x), _ROWS_AT_ONCE):
+            rows = everyone[part]
             correlation = self.correlation(rows, everyone)
             for output, matrix in enumerate(between):
                 products = correlation * (x[rows, output] @ x[:, output].T)
@@ -123,8 +124,8 @@ class DenseRelation(RowRelation):
         product = np.empty(x.shape)
         order = np.argsort(groups, kind="stable")
         for members in np.split(order, 1 + np.flatnonzero(np.diff(groups[order]))):
-            for start in range(0, len(members), _ROWS_AT_ONCE):
-                rows = members[start : start + _ROWS_AT_ONCE]
+            for part in blocks(len(members), _ROWS_AT_ONCE):
+                rows = members[part]
                 product[rows] = self.correlation(rows, members) @ x[members]
         return product
 
@@ -254,8 +255,7 @@ class ByLabel(RowRelation):
             members = groups[firsts[start:stop]]
             alike = sums[:, start:stop]
             columns = slice(None) if len(members) == between.shape[1] else members
-            for first in range(0, len(members), _ROWS_AT_ONCE):
-                part = slice(first, first + _ROWS_AT_ONCE)
+            for part in blocks(len(members), _ROWS_AT_ONCE):
                 band = between[:, members[part]]
                 band[:, :, columns] += alike[:, part] @ alike.transpose(0, 2, 1)
                 between[:, members[part]] = band

@@ -19,11 +19,15 @@ def read_row_sizes(value: Any, table: Table, n_outputs: int, argument: str) -> A
             f"{argument} has a unit. Give it as numbers, in the unit of y."
         )
     sizes = as_floats(bare, argument)
-    if sizes.shape == (n_rows,) and (n_outputs == 1 or n_rows != n_outputs):
+    is_by_row = sizes.shape == (n_rows,)
+    if is_by_row and n_rows == n_outputs > 1:
+        raise ValueError(
+            f"{argument} has {n_rows} values, which may go by row or by output. Give "
+            "one for each value of y."
+        )
+    if is_by_row:
         sizes = sizes[:, None]
-    elif sizes.shape not in ((), (n_outputs,), (n_rows, n_outputs)) or sizes.shape == (
-        n_rows,
-    ):
+    elif sizes.shape not in ((), (n_outputs,), (n_rows, n_outputs)):
         raise ValueError(
             f"{argument} takes one number, or one for each value of y, but its shape "
             f"is {sizes.shape}."

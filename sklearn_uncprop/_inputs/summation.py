@@ -4,6 +4,7 @@ A block is (rows, k, J), and the result (groups, k, k). A later block may have m
 fewer terms J: those that it lacks, at the end, are 0.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
@@ -106,11 +107,17 @@ def stacked(series: Sequence[Array]) -> Array:
     return np.concatenate(padded)
 
 
-def sums_by(labels: Array, values: Array) -> Array:
-    """Add up the values, (N, ...), that have the same label from 0, 1, ..."""
-    if not labels.any():
+def sums_by(labels: Array, values: Array, size: int | None = None) -> Array:
+    """Add up the values, (N, ...), that have the same label from 0, 1, ...
+
+    The result is (size, ...). By default it ends at the largest label.
+    """
+    if size is None:
+        size = int(labels.max(initial=0)) + 1
+    if size == 1:
         return values.sum(axis=0, keepdims=True)
     n_rows = len(labels)
-    membership = sparse.csc_array((np.ones(n_rows), labels, np.arange(n_rows + 1)))
-    sums = membership @ values.reshape(n_rows, -1)
-    return sums.reshape(len(sums), *values.shape[1:])
+    entries = np.ones(n_rows), labels, np.arange(n_rows + 1)
+    membership = sparse.csc_array(entries, shape=(size, n_rows))
+    sums = membership @ values.reshape(n_rows, math.prod(values.shape[1:]))
+    return sums.reshape(size, *values.shape[1:])

@@ -70,23 +70,19 @@ class TableAxes:
             total[:, :, part.places] += deviations
         return total
 
-    def normal_draws(self, rng: np.random.Generator, n_rows: int, count: int) -> Array:
-        """Draw g, (N, count, r), standard normal and related between rows."""
-        g = np.empty((n_rows, count, len(self.relations)))
-        for axis, relation in enumerate(self.relations):
-            g[:, :, axis] = relation.draw(rng, n_rows, count)
-        return g
-
     def draws(self, rng: np.random.Generator, n_rows: int, count: int) -> Array:
         """Draw z, (N, count, r), with each axis's own law."""
-        z = self.normal_draws(rng, n_rows, count)
-        for axis, (marginal, relation) in enumerate(
-            zip(self.marginals, self.relations)
-        ):
-            if not marginal.is_normal:  # its quantiles may be slow
+        z = np.empty((n_rows, count, len(self.relations)))
+        for axis, relation in enumerate(self.relations):
+            g = relation.draw(rng, n_rows, count)
+            marginal = self.marginals[axis]
+            if marginal.is_normal:
+                z[:, :, axis] = g
+            else:  # its quantiles may be slow, so each distinct error gets them once
                 firsts, places = relation.distinct(n_rows)
-                distinct = from_normal([marginal], z[firsts, :, axis, None])
-                z[:, :, axis] = distinct[places, :, 0]
+                z[:, :, axis] = from_normal([marginal], g[firsts, :, None])[
+                    places, :, 0
+                ]
         return z
 
     def slopes(self, gradient: Array) -> Array:

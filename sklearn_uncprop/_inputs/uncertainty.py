@@ -15,8 +15,6 @@ from .feature_laws import Compound, feature_laws
 from .relations import RowRelation
 from .table import Table
 
-__all__ = ["Uncertainty", "rows_of"]
-
 
 @dataclass(frozen=True)
 class Uncertainty:
@@ -35,11 +33,12 @@ class Uncertainty:
     @classmethod
     def of(cls, causes: Sequence[Cause], table: Table) -> "Uncertainty":
         """Add up one or more causes."""
-        causes, n_features = tuple(causes), table.shape[1]
+        causes = tuple(causes)
+        n_features = table.shape[1]
         if not causes:
             raise ValueError("effects is empty. Give at least one Effect.")
         first = causes[0]
-        if len(causes) == 1 and first.name is None:  # the older arguments have no signs
+        if len(causes) == 1 and first.name is None:  # only effects have signs
             return cls(first.columns, first.std, first.marginals, causes, n_features)
         name, count = Counter(cause.name for cause in causes).most_common(1)[0]
         if count > 1:
@@ -121,7 +120,8 @@ class Uncertainty:
         if len(self.causes) == 1 and self.causes[0].is_as_given:
             return self.causes[0].correlation
         n_rows, size = self.std.shape
-        total, std = np.zeros((n_rows, size, size)), np.where(self.std, self.std, 1.0)
+        total = np.zeros((n_rows, size, size))
+        std = np.where(self.std, self.std, 1.0)
         for own, cause in zip(self.places, self.causes):
             share = cause.std / std[:, own]
             products = share[:, :, None] * share[:, None, :]
@@ -150,7 +150,8 @@ class Uncertainty:
         """
         counts = [len(cause.axes.marginals) for cause in self.causes]
         origin = np.repeat(np.arange(len(counts)), counts)
-        factor, feature = np.zeros((*self.std.shape, len(origin))), origin.copy()
+        factor = np.zeros((*self.std.shape, len(origin)))
+        feature = origin.copy()
         for index, (own, cause) in enumerate(zip(self.places, self.causes)):
             axes = np.flatnonzero(origin == index)
             if cause.axes.factor is None:

@@ -43,6 +43,9 @@ class _Normal(_Named):
     def ppf(self, probability: Array) -> Array:
         return special.ndtri(probability)
 
+    def pdf(self, z: Array) -> Array:
+        return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+
     def extent(self, tail: float) -> Array:
         return special.ndtri(tail) * np.array([1, -1])
 
@@ -74,9 +77,13 @@ class _RandomVariable:
     """Give a distribution such as ``scipy.stats.Normal()`` the frozen interface."""
 
     def __init__(self, variable: Any) -> None:
-        self.mean, self.std = variable.mean, variable.standard_deviation
-        self.cdf, self.sf, self.ppf = variable.cdf, variable.ccdf, variable.icdf
-        self.support, self.pdf = variable.support, variable.pdf
+        self.mean = variable.mean
+        self.std = variable.standard_deviation
+        self.cdf = variable.cdf
+        self.sf = variable.ccdf
+        self.ppf = variable.icdf
+        self.support = variable.support
+        self.pdf = variable.pdf
         self.pmf: Any = getattr(variable, "pmf", None)
 
     def has_atoms(self) -> bool:
@@ -91,9 +98,11 @@ def as_marginal(dist: Any) -> Marginal:
     """Interpret one entry of the ``dist`` argument."""
     if isinstance(dist, str):
         return _from_name(dist)
-    family, loc = getattr(dist, "dist", dist), 0.0
+    family = getattr(dist, "dist", dist)
+    loc = 0.0
     if isinstance(family, stats.rv_continuous | stats.rv_discrete):
-        law, name = dist, family.name
+        law = dist
+        name = family.name
         if family is dist and dist.numargs:
             raise ValueError(
                 f"dist={name!r} needs its shape parameters: pass "
@@ -102,7 +111,8 @@ def as_marginal(dist: Any) -> Marginal:
         if isinstance(family, stats.rv_discrete):
             law, loc = _unshifted(dist() if family is dist else dist)
     elif hasattr(dist, "ccdf") and hasattr(dist, "icdf"):
-        law, name = _RandomVariable(dist), " ".join(str(dist).split())
+        law = _RandomVariable(dist)
+        name = " ".join(str(dist).split())
     else:
         raise ValueError(
             f"dist must be one of {list(_BY_NAME)} or a univariate scipy.stats "
@@ -127,8 +137,10 @@ def as_marginal(dist: Any) -> Marginal:
 
 def _unshifted(frozen: Any) -> tuple[Any, float]:
     """Split a frozen discrete distribution into one without ``loc``, and ``loc``."""
-    family, options = frozen.dist, dict(frozen.kwds)
-    shapes, rest = frozen.args[: family.numargs], frozen.args[family.numargs :]
+    family = frozen.dist
+    options = dict(frozen.kwds)
+    shapes = frozen.args[: family.numargs]
+    rest = frozen.args[family.numargs :]
     loc = rest[0] if rest else options.pop("loc", 0.0)
     if hasattr(family, "xk"):
         # Values far from zero are counted from the first, which is exact.

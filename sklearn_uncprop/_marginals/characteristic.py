@@ -56,7 +56,8 @@ class Characteristic:
         edges, series = self._table
         while edges[-1] <= t and len(series) < _MAX_CELLS:
             ends, more = self._cells(edges[-1], max(2 * edges[-1], _FIRST_CELL))
-            edges, series = np.r_[edges, ends], np.vstack([series, more])
+            edges = np.r_[edges, ends]
+            series = np.vstack([series, more])
         self._table = edges, series
         return edges, series
 

@@ -109,7 +109,8 @@ class Discrete(Marginal):
 
         Within rounding, that is the distribution's own value or else a short decimal.
         """
-        values, slack = mean + std * z, self.rounding(mean, std, z)
+        values = mean + std * z
+        slack = self.rounding(mean, std, z)
         with np.errstate(all="ignore"):
             unit = 10 ** np.floor(-np.log10(100 * slack)).clip(0, 22)
             decimal = np.round(values * unit) / unit

@@ -36,7 +36,8 @@ class Marginal:
         self.name = name
         self.law = law
         self.is_normal = name == "normal"
-        self.mean, self.std = float(law.mean()), float(law.std())
+        self.mean = float(law.mean())
+        self.std = float(law.std())
         self.lower, self.upper = self._standardise(np.array(law.support(), float))
         self.reach = float(max(-self.lower, self.upper))
         self._coupling = coupling

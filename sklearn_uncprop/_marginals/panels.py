@@ -40,13 +40,16 @@ def find_edges(law: Any, mean: float, std: float) -> Array:
     if alive.size:
         edges = edges[max(alive[0] - 1, 0) : alive[-1] + 3]
 
-    left, right = edges[:-1], edges[1:]
+    left = edges[:-1]
+    right = edges[1:]
     while left.size and edges.size < _MAX_PANELS:
         split = ~_is_resolved(law, left, right) & (right - left > _THINNEST * std)
-        left, right = left[split], right[split]
+        left = left[split]
+        right = right[split]
         middle = (left + right) / 2
         edges = np.union1d(edges, middle)
-        left, right = np.r_[left, middle], np.r_[middle, right]
+        left = np.r_[left, middle]
+        right = np.r_[middle, right]
     return edges
 
 

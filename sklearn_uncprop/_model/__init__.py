@@ -5,18 +5,14 @@ from .derivatives import numerical_slopes, secant_slopes, usable_slopes
 from .fitted_state import FittedState
 from .model import Model
 from .neighbourhood import Neighbourhood, single_precision_step
-from .row_behaviour import RowBehaviour
 from .survey import Survey
-from .table_error import GivenTables, TableError
-from .tables import DrawnTables, Tables
+from .table_error import TableError
+from .tables import Tables
 
 __all__ = [
-    "DrawnTables",
     "FittedState",
-    "GivenTables",
     "Model",
     "Neighbourhood",
-    "RowBehaviour",
     "Survey",
     "TableError",
     "Tables",

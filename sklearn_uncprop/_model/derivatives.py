@@ -18,8 +18,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._blocks import blocks
 from .._estimate import SlopeEstimate
-from .._forms.query import blocks
 from .._inputs import rows_of
 from .._typing import Array
 from .neighbourhood import Neighbourhood, single_precision_step

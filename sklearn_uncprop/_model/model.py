@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks import blocks
 from .._containers import applied, as_columns, predicted, take_rows
 from .._errors import UnsupportedModelError
-from .._forms.query import blocks
 from .._readers import OwnError, model_name, rows_per_predict
 from .._typing import Array, Data
 

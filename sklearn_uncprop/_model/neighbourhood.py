@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._blocks import blocks
 from .._containers import has_short_floats, take_rows, widened, with_columns
 from .._errors import UnsupportedModelError
-from .._forms.query import EPS, blocks
+from .._forms.query import EPS
 from .._inputs import AnyAxes, Inputs, Uncertainty
 from .._readers import undefined_between_steps
 from .._typing import Array, Data, Rows

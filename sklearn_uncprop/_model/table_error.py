@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._forms.query import blocks
+from .._blocks import blocks
 from .._inputs import RowRelation, TableAxes, student_factor
 from .._output_effects import FIT, KNOWN, SCATTER, OutputEffect, SizeEstimate
 from .._readers import Curve, OwnError
@@ -121,7 +121,7 @@ class TableError:
             draws += np.dstack([_drawn(each, rng) for each in roots])
         if dof is None:
             return draws
-        g = rng.normal(size=n_tables)
+        g = rng.standard_normal((1, 1, n_tables))
         return draws * student_factor(finite_dof(dof)[:, :, None], g)
 
     def dof(self) -> Array:

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from .._forms.query import blocks
+from .._blocks import blocks
 from .._inputs import TableAxes
 from .._parallel import Runner
 from .._targets import Target

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._blocks import blocks
 from .._containers import widened, with_columns
 from .._errors import UnsupportedModelError
-from .._forms.query import blocks
 from .._inputs import AnyAxes
 from .._typing import Array
 from .neighbourhood import Neighbourhood

@@ -42,7 +42,7 @@ from .names import (
 )
 from .own_errors import OwnError
 from .responses import model_name, responding
-from .variances import bayesian_model, matrix_root, predict_variance
+from .variances import matrix_root, predict_variance
 
 __all__ = [
     "Curve",
@@ -51,7 +51,6 @@ __all__ = [
     "OwnError",
     "Probe",
     "adapted",
-    "bayesian_model",
     "classes_of",
     "delegation",
     "feature_names",

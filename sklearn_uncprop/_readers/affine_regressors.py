@@ -1,4 +1,4 @@
-"""Regressors of the form X @ coef + intercept."""
+"""Regressors and decision functions of the form X @ coef + intercept."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from .._errors import unsupported
 from .._forms.form import Form, dense
 from .._typing import Array
 from .reading import Reading
-from .registry import REGRESSORS, name_of
+from .registry import DECISIONS, REGRESSORS, name_of
 
 
 @REGRESSORS.register(
@@ -27,6 +27,14 @@ from .registry import REGRESSORS, name_of
 @REGRESSORS.register(
     "sklearn.cross_decomposition", "PLSRegression", "PLSCanonical", "CCA"
 )
+@DECISIONS.register(
+    "sklearn.linear_model",
+    *("LogisticRegression", "LogisticRegressionCV", "Perceptron"),
+    *("RidgeClassifier", "RidgeClassifierCV"),
+    *("SGDClassifier", "PassiveAggressiveClassifier"),
+)
+@DECISIONS.register("sklearn.svm", "LinearSVC")
+@DECISIONS.register("sklearn.discriminant_analysis", "LinearDiscriminantAnalysis")
 def read_linear(estimator: Any, form: Form, reading: Reading) -> Form:
     coef = np.atleast_2d(dense(estimator.coef_)).T.astype(np.float64)
     return read_affine(estimator, coef, form, reading)
@@ -35,9 +43,8 @@ def read_linear(estimator: Any, form: Form, reading: Reading) -> Form:
 def read_affine(estimator: Any, coef: Array, form: Form, reading: Reading) -> Form:
     """Read a regressor whose linear part is ``coef``, (p, k)."""
     points = reading.numbers(form, estimator)
-    values = reading.apply(
-        as_columns, reading.through(getattr(estimator, reading.method), form)
-    )
+    response = reading.through(getattr(estimator, reading.method), form)
+    values = reading.apply(as_columns, response)
     return form.mapped(values, coef).allowing(1e-13 * (abs(points) @ np.abs(coef)))
 
 

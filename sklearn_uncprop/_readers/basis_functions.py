@@ -23,7 +23,8 @@ def read_polynomial_features(step: Any, form: Form, reading: Reading) -> Form:
         degree = min(degree, form.width)
     check_size(source, form.width, form.slope.shape[0], max(degree, 1))
     reading.numbers(form, step)
-    outputs, powers = reading.through(step.transform, form), step.powers_
+    outputs = reading.through(step.transform, form)
+    powers = step.powers_
     if degree <= 1:
         return form.mapped(outputs, powers.T.astype(np.float64))
 

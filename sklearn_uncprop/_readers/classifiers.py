@@ -6,26 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._errors import unsupported
-from .._forms.form import Form, dense
+from .._forms.form import Form
 from .._typing import Array
-from .affine_regressors import read_affine
 from .kernel_machines import read_support_vectors
 from .reading import Reading
 from .registry import DECISIONS, PROBABILITIES, name_of
 from .tree_ensembles import cart_nodes, plus_cart_trees
-
-
-@DECISIONS.register(
-    "sklearn.linear_model",
-    *("LogisticRegression", "LogisticRegressionCV", "Perceptron"),
-    *("RidgeClassifier", "RidgeClassifierCV"),
-    *("SGDClassifier", "PassiveAggressiveClassifier"),
-)
-@DECISIONS.register("sklearn.svm", "LinearSVC")
-@DECISIONS.register("sklearn.discriminant_analysis", "LinearDiscriminantAnalysis")
-def read_linear_classifier(model: Any, form: Form, reading: Reading) -> Form:
-    coef = np.atleast_2d(dense(model.coef_)).T.astype(np.float64)
-    return read_affine(model, coef, form, reading)
 
 
 @DECISIONS.register("sklearn.svm", "SVC", "NuSVC")
@@ -41,10 +27,9 @@ def read_support_vector_classifier(model: Any, form: Form, reading: Reading) -> 
 )
 def read_forest_classifier(model: Any, form: Form, reading: Reading) -> Form:
     trees = getattr(model, "estimators_", [model])
-    shares = _class_weights(trees)
-    nodes = replace(
-        cart_nodes(model, trees), value=shares / shares.sum(axis=1)[:, None]
-    )
+    weights = _class_weights(trees)
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    nodes = replace(cart_nodes(model, trees), value=shares)
     base = np.zeros(shares.shape[1])
     return plus_cart_trees(model, base, nodes, 1 / len(trees), form, reading)
 
@@ -56,7 +41,8 @@ def _class_weights(trees: list[Any]) -> Array:
 @DECISIONS.register("sklearn.ensemble", "AdaBoostClassifier")
 def read_adaboost(model: Any, form: Form, reading: Reading) -> Form:
     """Each tree votes with 1 for its class, and with −1 / (K − 1) for the others."""
-    trees, n_classes = model.estimators_, len(model.classes_)
+    trees = model.estimators_
+    n_classes = len(model.classes_)
     if not all(hasattr(tree, "tree_") for tree in trees):
         raise unsupported(f"{name_of(model)} has an exact method only for trees")
     weights = model.estimator_weights_[: len(trees)] / model.estimator_weights_.sum()
@@ -70,11 +56,11 @@ def read_adaboost(model: Any, form: Form, reading: Reading) -> Form:
 
 @DECISIONS.register("sklearn.ensemble", "GradientBoostingClassifier")
 def read_boosting_classifier(model: Any, form: Form, reading: Reading) -> Form:
-    if not (
-        isinstance(model.init_, str) or getattr(model.init_, "strategy", "") == "prior"
-    ):
+    starts_at_zero = isinstance(model.init_, str)
+    if not starts_at_zero and getattr(model.init_, "strategy", "") != "prior":
         raise unsupported(f"{name_of(model)} has no exact method with its own init")
-    trees, k = list(model.estimators_.ravel()), model.estimators_.shape[1]
+    trees = list(model.estimators_.ravel())
+    k = model.estimators_.shape[1]
     nodes = cart_nodes(model, trees).in_turns(k)
     base = model._raw_predict_init(np.zeros((1, model.n_features_in_), np.float32))[0]
     return plus_cart_trees(model, base, nodes, model.learning_rate, form, reading)

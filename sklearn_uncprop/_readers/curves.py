@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from .._blocks import blocks
 from .._containers import to_floats
-from .._forms.query import blocks
 from .._inputs import pivoted_cholesky, require_few_rows
 from .._output_effects import KNOWN, CoefficientError, SizeEstimate
 from .._targets import Totals

@@ -46,13 +46,18 @@ def _inner(estimator: Any) -> Any:
     return getattr(estimator, "best_estimator_", None)
 
 
+def _inside(estimator: Any) -> Any:
+    """Do the same, and look into propagators too."""
+    return estimator._model() if is_propagator(estimator) else _inner(estimator)
+
+
 def delegation(estimator: Any) -> tuple[list[Any], Any]:
     """Unwrap pipelines, searches and propagators into transformers and a model."""
     steps = []
     while True:
         if is_a(estimator, "sklearn.pipeline.Pipeline"):
             steps += steps_of(estimator)[:-1]
-        inner = estimator._model() if is_propagator(estimator) else _inner(estimator)
+        inner = _inside(estimator)
         if inner is None:
             return steps, estimator
         estimator = inner
@@ -89,17 +94,17 @@ def final_propagator(estimator: Any) -> Any:
 def validated_in(estimator: Any) -> Any:
     """Return the outermost ValidatedRegressor that makes its predictions, or None."""
     while estimator is not None and not is_a(estimator, _VALIDATED):
-        estimator = (
-            estimator._model() if is_propagator(estimator) else _inner(estimator)
-        )
+        estimator = _inside(estimator)
     return estimator
 
 
 def first_to_check_columns(estimator: Any) -> Any:
     """Look past a ValidatedRegressor that gets the table: it takes any extra column."""
     validated = validated_in(estimator)
-    if validated is None or len(delegation(estimator)[0]) > len(
-        delegation(validated)[0]
-    ):
+    if validated is None:
+        return estimator
+    all_steps, _ = delegation(estimator)
+    its_steps, _ = delegation(validated)
+    if len(all_steps) > len(its_steps):  # so an earlier step gets the table
         return estimator
     return first_to_check_columns(validated.estimator_)

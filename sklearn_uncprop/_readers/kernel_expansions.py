@@ -79,7 +79,8 @@ class KernelExpansion:
 
     def _power(self, form: Form, reading: Reading, points: Data, degree: int) -> Form:
         """Build Σ_i dual_i (shift + x·c_i)^degree."""
-        dual, shift = self.dual, self.kernel.shift
+        dual = self.dual
+        shift = self.kernel.shift
         is_sparse = sparse.issparse(self.centres)
         centres = (
             self.centres.astype(np.float64) if is_sparse else to_floats(self.centres)

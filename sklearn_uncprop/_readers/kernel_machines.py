@@ -67,7 +67,8 @@ def read_kernel_ridge(model: Any) -> KernelExpansion:
 def read_gaussian_process(model: Any) -> KernelExpansion:
     if not hasattr(model, "alpha_"):
         raise NotFittedError(f"This {name_of(model)} is not fitted. Call fit first.")
-    kernel, dual = kernel_object(model.kernel_), _columns(model.alpha_)
+    kernel = kernel_object(model.kernel_)
+    dual = _columns(model.alpha_)
     return KernelExpansion(
         model, kernel, model.X_train_, dual, model._y_train_mean, model._y_train_std
     )
@@ -84,7 +85,8 @@ def read_fastrvm(model: Any) -> KernelExpansion:
 @_kernel_machine("sklearn_rvm.em_rvm", "EMRVR")
 def read_sklearn_rvm(model: Any) -> KernelExpansion:
     first = int(model.bias_used)
-    dual, intercept = _columns(model.mu_[first:]), model.mu_[:first].sum()
+    dual = _columns(model.mu_[first:])
+    intercept = model.mu_[:first].sum()
     kernel = libsvm_style_kernel(model)
     return KernelExpansion(
         model, kernel, model.relevance_vectors_, dual, intercept, 1 / model._scale

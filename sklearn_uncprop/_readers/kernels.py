@@ -136,13 +136,15 @@ def _sum(kernel: Any, diagonal: bool) -> Kernel:
 
 @_KERNELS.register(_MODULE, "Product")
 def _product(kernel: Any, diagonal: bool) -> Kernel:
-    left, right = kernel_object(kernel.k1, diagonal), kernel_object(kernel.k2, diagonal)
+    left = kernel_object(kernel.k1, diagonal)
+    right = kernel_object(kernel.k2, diagonal)
     return left.times(right, kernel)
 
 
 @_KERNELS.register(_MODULE, "Exponentiation")
 def _power(kernel: Any, diagonal: bool) -> Kernel:
-    base, exponent = kernel_object(kernel.kernel, diagonal), kernel.exponent
+    base = kernel_object(kernel.kernel, diagonal)
+    exponent = kernel.exponent
     if not base.bumps and len(base.powers) == 1:
         return Kernel.constant(base.powers[0] ** exponent)
     if len(base.bumps) == 1 and not any(base.powers) and exponent > 0:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._blocks import blocks
 from .._containers import (
     has_short_floats,
     take_columns,
@@ -18,7 +19,6 @@ from .._containers import (
     to_floats,
     with_columns,
 )
-from .._forms.query import blocks
 from .._typing import Array, Data
 from .boosters import lightgbm, xgboost
 from .fitted import is_a

@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 
 from scipy import sparse
 
+from .._blocks import blocks
 from .._containers import applied, copy_of, take_rows, to_floats
 from .._errors import RowError, UnsupportedModelError, unsupported
 from .._forms.form import Form
 from .._forms.predictive_variance import PredictiveVariance
-from .._forms.query import blocks
 from .._typing import Data
 from .guard import Probe
 from .inspection import rows_per_predict

@@ -1,13 +1,12 @@
 """What an estimator calls its features, its classes and its outputs."""
 
-import warnings
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
 from .._containers import column_labels
-from .._errors import user_stacklevel
+from .._errors import warn_user
 from .._typing import Data
 from .boosters import catboost, lightgbm
 from .fitted import delegation, is_a
@@ -78,11 +77,9 @@ def warn_of_column_order(estimator: Any, X: Data) -> None:
         booster = part.booster_ if is_a(part, lightgbm.ESTIMATOR) else part
         names = booster.feature_name() if is_a(booster, lightgbm.BOOSTER) else given
         if names != given and sorted(names) == sorted(given):
-            warnings.warn(
+            warn_user(
                 f"{type(part).__name__} takes columns by position, and X_mean has "
-                f"them in another order than in fit. Reorder them as {names}.",
-                UserWarning,
-                stacklevel=user_stacklevel(),
+                f"them in another order than in fit. Reorder them as {names}."
             )
             return
 

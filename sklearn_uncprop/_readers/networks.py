@@ -15,7 +15,8 @@ from .registry import REGRESSORS, name_of
 
 @REGRESSORS.register("sklearn.neural_network", "MLPRegressor")
 def read_perceptron(model: Any, form: Form, reading: Reading) -> Form:
-    name, coefs = name_of(model), [coef.astype(np.float64) for coef in model.coefs_]
+    name = name_of(model)
+    coefs = [coef.astype(np.float64) for coef in model.coefs_]
     if model.out_activation_ != "identity":
         raise unsupported(f"{name} with loss={model.loss!r} has no exact method")
     if model.activation == "identity" or len(coefs) == 1:

@@ -1,12 +1,11 @@
 """Make any of a classifier's functions look like a regressor's ``predict``."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._errors import UnsupportedModelError, user_stacklevel
+from .._errors import UnsupportedModelError, warn_user
 from .._typing import Array, Data
 from .names import classes_of
 
@@ -46,7 +45,9 @@ def responding(estimator: Any, method: str) -> Any:
     name = type(estimator).__name__
     if method not in METHODS:
         raise ValueError(f"response_method must be one of {METHODS}. Got {method!r}.")
-    offered = [m for m in METHODS[1:3] if hasattr(estimator, m)]
+    offered = [
+        m for m in ("predict_proba", "decision_function") if hasattr(estimator, m)
+    ]
     if (classes := classes_of(estimator)) is not None:
         offered.append("predict_one_hot")
     if method == "predict":
@@ -67,9 +68,7 @@ def _check_labels(name: str, classes: Any, offered: list[str]) -> None:
     if any(isinstance(label, str | bytes) for each in targets for label in each):
         raise ValueError(f"The labels of this {name} are text, with no mean. {remedy}")
     if max(map(len, targets)) > 2:
-        warnings.warn(
+        warn_user(
             f"This {name} has more than two classes, and the result is the mean of "
-            f"their labels, taken as numbers. {remedy}",
-            UserWarning,
-            stacklevel=user_stacklevel(),
+            f"their labels, taken as numbers. {remedy}"
         )

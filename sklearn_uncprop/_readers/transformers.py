@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks import blocks
 from .._containers import has_short_floats, to_floats
 from .._errors import unsupported
 from .._forms.form import Form, dense, selection
-from .._forms.query import blocks
 from .._typing import Array, Data, Matrix
 from .reading import Reading, anonymous
 from .registry import INVERSES, TRANSFORMERS, name_of

@@ -9,13 +9,13 @@ import numpy as np
 import sklearn
 from scipy.linalg import lapack
 
+from .._blocks import blocks
 from .._containers import as_columns, is_frame, take_rows, to_floats
 from .._errors import UnsupportedModelError
 from .._forms import monomials
 from .._forms.form import Form
 from .._forms.polynomial import PolynomialTerm, check_size
 from .._forms.predictive_variance import PredictiveVariance, Prior, Square
-from .._forms.query import blocks
 from .._inputs.covariance import correlations, square_root
 from .._typing import Array, Data
 from .curves import BasisCurve

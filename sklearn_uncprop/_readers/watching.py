@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import joblib
 import numpy as np
 
+from .._blocks import blocks
 from .._containers import applied, take_columns, take_rows, to_floats, with_columns
-from .._forms.query import blocks
 from .._typing import Array, Data
 from .inspection import arrays_of, rows_per_predict
 

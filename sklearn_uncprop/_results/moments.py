@@ -115,7 +115,8 @@ class Moments:
         )
 
     def _cell(self, at: Any) -> str:
-        mean, var = float(self.mean[at]), float(self.var[at])
+        mean = float(self.mean[at])
+        var = float(self.var[at])
         if self.model_var is None:
             return plus_minus(mean, var**0.5)
         model = float(self.model_var[at])

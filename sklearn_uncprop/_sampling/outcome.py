@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from .._blocks import blocks
 from .._errors import Fault
 from .._estimate import (
     CovarianceEstimate,
@@ -13,10 +14,9 @@ from .._estimate import (
     ShareEstimate,
     SlopeEstimate,
     ValueEstimate,
-    merged,
+    merged_parts,
 )
 from .._forms.pooling import are_related
-from .._forms.query import blocks
 from .._inputs import Lines, StudentAxes, TableAxes
 from .._job import Job
 from .._outcome import Outcome
@@ -106,8 +106,7 @@ class PlainOutcome(Outcome):
             source.own_dof = None if own_dof is None else own_dof[entries]
             return partial(task_for(entries), source)
 
-        results = list(job.runner.run(task, parts))
-        return self._checked(merged([x.among(own) for x, own in zip(results, parts)]))
+        return self._checked(merged_parts(job.runner.run(task, parts), parts))
 
     def _row_source(self, rows: Array, with_dof: bool) -> RowSource:
         around = self.job.around[rows]

@@ -8,7 +8,7 @@ import numpy as np
 from .._estimate import MomentEstimate
 from .._refinement import refine
 from .._typing import Array
-from .procedure import ADAPTIVE_BATCH, Settings, standard_error
+from .procedure import ADAPTIVE_BATCH, Batch, Settings, standard_error
 from .sources import Source
 
 
@@ -47,7 +47,7 @@ class _Batches:
     def extended(self) -> "_Batches":
         """Draw the next round, in place."""
         k = self.source.centre.shape[1]
-        for batch in self.settings.next_batches(len(self.sizes), ADAPTIVE_BATCH):
+        for batch in self._next_batches():
             values = self.source.draw(batch, self.entries)
             mean = values.mean(axis=2)
             deviations = values[:, :k] - mean[:, :k, None]
@@ -100,7 +100,8 @@ class _Batches:
 
     def successors(self, estimate: MomentEstimate) -> Iterator["_Batches"]:
         unsettled = np.flatnonzero(estimate.shortfall > 1)
-        if unsettled.size and self.settings.next_batches(
-            len(self.sizes), ADAPTIVE_BATCH
-        ):
+        if unsettled.size and self._next_batches():
             yield self[unsettled].extended()
+
+    def _next_batches(self) -> list[Batch]:
+        return self.settings.next_batches(len(self.sizes), ADAPTIVE_BATCH)

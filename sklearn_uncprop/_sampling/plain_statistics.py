@@ -51,9 +51,8 @@ class _Draws:
                 changes = changes + np.sqrt(variances) * self._student(batch) * noise.T
             std = changes.std(axis=2)
             if self.has_dof:
-                std = np.minimum(
-                    std, np.diff(_USUAL_INTERVAL.of_draws(changes))[..., 0] / 2
-                )
+                half_length = np.diff(_USUAL_INTERVAL.of_draws(changes))[..., 0] / 2
+                std = np.minimum(std, half_length)
             self.draws.append(changes)
             self.values.append(self.statistic.of_draws(changes))
             self.moments.append(np.dstack([changes.mean(axis=2), std]))
@@ -64,9 +63,8 @@ class _Draws:
         if self.source.own_dof is None:
             return 1.0
         dof = finite_dof(self.source.own_dof[self.entry])[:, :, None]
-        return student_factor(
-            dof, self.source.generator(batch, 2).normal(size=batch.size)
-        )
+        g = self.source.generator(batch, 2).normal(size=batch.size)
+        return student_factor(dof, g)
 
     def estimate(self) -> ValueEstimate:
         statistic = self.statistic

@@ -9,7 +9,7 @@ from .batches import N_BATCHES, Approximation, batch_mean
 from .degrees_of_freedom import finite_dof, student_over_normal, welch_satterthwaite
 from .law import ExactLaw, Law, inverted
 from .limits import Limits, ShortestLimits
-from .lines import AlongLines, Lines
+from .lines import AlongLines, ParallelLines
 from .probability import Between
 from .statistic import Statistic, Unseen
 from .sums import Sums, solved
@@ -23,7 +23,7 @@ __all__ = [
     "ExactLaw",
     "Law",
     "Limits",
-    "Lines",
+    "ParallelLines",
     "ShortestLimits",
     "Statistic",
     "Sums",

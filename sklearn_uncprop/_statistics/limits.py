@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from .._marginals import NORMAL
 from .._typing import Array
 from .batches import N_BATCHES, Approximation, Quantiles
 from .degrees_of_freedom import finite_dof
@@ -103,7 +104,7 @@ class Limits(Statistic):
 
     def overlooked(self, unseen: Unseen, std: Array) -> Array:
         # An event moves a limit by its probability over the density there.
-        density = np.exp(-(special.ndtri(self.tail) ** 2) / 2) / np.sqrt(2 * np.pi)
+        density = NORMAL.pdf(special.ndtri(self.tail))
         shift = np.minimum(unseen.mean_shift, std * unseen.probability[-1])
         return shift[:, :, None] / density
 

@@ -20,6 +20,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from .._marginals import NORMAL
 from .._typing import Array, Rows
 from .batches import Approximation, batch_mean
 from .law import Law, inverted
@@ -31,7 +32,7 @@ _NEAREST = 8
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-class Lines(ABC):
+class ParallelLines(ABC):
     """n lines through each of M functions."""
 
     weights: Array  # (M, n), which add up to 1
@@ -71,7 +72,7 @@ class _Roots:
 
     @property
     def densities(self) -> Array:
-        return _normal_density(self.t) / np.abs(self.slope)
+        return NORMAL.pdf(self.t) / np.abs(self.slope)
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ class _Crossing:
 
 
 class AlongLines(Law):
-    def __init__(self, lines: Lines, reach: float, n_cells: int) -> None:
+    def __init__(self, lines: ParallelLines, reach: float, n_cells: int) -> None:
         """Each line is cut into equal cells, for t within about ± reach."""
         self.size, n = lines.weights.shape
         #: The part of the last answer's error that is due to the cells' width, (M,).
@@ -132,7 +133,9 @@ class AlongLines(Law):
         self._shifts = (np.arange(n) * _GOLDEN % 1 - 0.5) * self._width
         self._values = values = lines.on_grid(self._t, self._shifts)
         # On each cell, v = first + b u + a u² for u from 0 to 1.
-        first, middle, last = values[..., :-1:2], values[..., 1::2], values[..., 2::2]
+        first = values[..., :-1:2]
+        middle = values[..., 1::2]
+        last = values[..., 2::2]
         self._a = 2 * (first + last) - 4 * middle
         overshoot = np.maximum(np.abs(self._a) - np.abs(last - first), 0) / 4
         self._least = np.minimum(first, last) - overshoot
@@ -157,7 +160,8 @@ class AlongLines(Law):
         control = self._lines.control(levels)
         targets = levels if control is None else levels + self._mean(control)
         mean, spread = self._mean_and_spread
-        low, high = self._least.min(axis=(1, 2)), self._most.max(axis=(1, 2))
+        low = self._least.min(axis=(1, 2))
+        high = self._most.max(axis=(1, 2))
         y = inverted(
             self._cdf_and_density,
             targets,
@@ -180,7 +184,7 @@ class AlongLines(Law):
     def _mean_and_spread(self) -> tuple[Array, Array]:
         """Roughly, each (M, 1). A polynomial's wild tails must not count."""
         is_near = np.abs(self._t) < 3
-        along = _normal_density(self._t[is_near])
+        along = NORMAL.pdf(self._t[is_near])
         values = self._values[:, :64, is_near]
         weights = self._lines.weights[:, :64, None] * along
         weights /= weights.sum(axis=(1, 2), keepdims=True)
@@ -235,7 +239,7 @@ class AlongLines(Law):
             law,
             value=self._values[law, line, node + 1],
             depth=(rises[law, line, node] - rises[law, line, node + 1]) * share,
-            density=self._lines.weights[law, line] * _normal_density(t),
+            density=self._lines.weights[law, line] * NORMAL.pdf(t),
         )
 
     def _moved_onto_f(self, roots: _Roots, y: Array) -> tuple[Array, Array]:
@@ -282,15 +286,19 @@ class AlongLines(Law):
         b = end - start - a
         discriminant = b**2 - 4 * a * start
         # The signs at the ends decide, so a root on a node is counted just once.
-        starts_above, ends_above = start > 0, end > 0
+        starts_above = start > 0
+        ends_above = end > 0
         turns = (a * b < 0) & (np.abs(b) < 2 * np.abs(a)) & (discriminant > 0)
         returns = (starts_above == ends_above) & (starts_above == (a > 0)) & turns
         falls = starts_above & ~ends_above | returns
         rises = ends_above & ~starts_above | returns
 
         both = np.flatnonzero(np.column_stack([falls, rises]))
-        kept, sign = both >> 1, 2.0 * (both & 1) - 1
-        a, b, start = a[kept], b[kept], start[kept]
+        kept = both >> 1
+        sign = 2.0 * (both & 1) - 1
+        a = a[kept]
+        b = b[kept]
+        start = start[kept]
         slope = sign * np.sqrt(np.maximum(discriminant[kept], 1e-300))  # dv/du
         is_direct = sign * b >= 0  # which form of the root has no cancellation
         u = np.where(is_direct, -2 * start, slope - b)
@@ -299,10 +307,6 @@ class AlongLines(Law):
         t = self._t[0] + self._width * (cell[kept] + u.clip(0, 1)) + self._shifts[line]
         to_turn = self._width * np.abs(slope) / np.maximum(2 * np.abs(a), np.abs(slope))
         return _Roots(law[kept], question[kept], line, t, slope / self._width, to_turn)
-
-
-def _normal_density(t: Array) -> Array:
-    return np.exp(-(t**2) / 2) / np.sqrt(2 * np.pi)
 
 
 def _sums(labels: Array, values: Array, shape: tuple[int, ...]) -> Array:

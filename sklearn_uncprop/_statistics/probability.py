@@ -133,9 +133,7 @@ def _chance_variance(
     exists = np.isfinite(distance)
     chance = exists / _NEIGHBOURS
     if control is not None:
-        gap = np.take_along_axis(f, nearest, 2) - np.take_along_axis(
-            control, nearest, 2
-        )
+        gap = np.take_along_axis(f - control, nearest, axis=2)
         farthest = np.max(distance, axis=2, keepdims=True, where=exists, initial=1e-300)
         with np.errstate(over="ignore"):
             chance = np.minimum(chance, np.abs(gap) / farthest)

@@ -18,6 +18,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from .._blocks import blocks
 from .._marginals import NORMAL, Marginal
 from .._typing import Array, Rows
 from .batches import Approximation
@@ -63,10 +64,9 @@ class Sums:
     def characteristic(self, t: Array) -> Array:
         """Return φ at t, (M, K)."""
         phi = np.exp(-((self.normal[:, None] * t) ** 2) / 2)
-        step = max(_NUMBERS // t.size, 1)
         for shape, scales in self.scales.items():
-            for start in range(0, scales.shape[1], step):
-                s = scales.T[start : start + step, :, None]
+            for some in blocks(scales.shape[1], _NUMBERS / t.size):
+                s = scales.T[some, :, None]
                 phi = phi * shape.characteristic(s * t).prod(axis=0)
         return phi
 
@@ -80,7 +80,8 @@ class Sums:
             ],
             axis=1,
         )
-        low, high = ends.min(axis=2), ends.max(axis=2)
+        low = ends.min(axis=2)
+        high = ends.max(axis=2)
         # Many parts never reach their ends together, by these two inequalities.
         log = -np.log(_OUTSIDE)
         hoeffding = np.sqrt(log / 2 * np.sum((high - low) ** 2, axis=1))
@@ -109,9 +110,8 @@ def solved(
     left = np.flatnonzero(~is_single)
     for K in _TERMS[_TERMS * sums.n_parts.max() <= _MAX_WORK]:
         is_open = np.ones(len(sums), dtype=bool)
-        step = max(_NUMBERS // K, 1)
-        for start in range(0, len(left), step):
-            which = left[start : start + step]
+        for some in blocks(len(left), _NUMBERS / K):
+            which = left[some]
             answer = question(which, _Series(sums[which], K))
             is_done = (answer.error <= TOLERANCE).all(axis=1)
             is_open[which] = ~is_done & ~np.isnan(answer.error).any(axis=1)
@@ -133,7 +133,8 @@ class _OnePart(ExactLaw):
 
     def between(self, lower: Array, upper: Array) -> Approximation:
         start, stop = np.sort([self._signs * lower, self._signs * upper], axis=0)
-        cdf, sf = self._shape.cdf, self._shape.sf
+        cdf = self._shape.cdf
+        sf = self._shape.sf
         value = np.where(start > 0, sf(start) - sf(stop), cdf(stop) - cdf(start))
         return Approximation(value, np.zeros(value.shape))
 

@@ -31,7 +31,8 @@ class Basis:
     @classmethod
     def up_to(cls, marginals: tuple[Marginal, ...], n_terms: float) -> "Basis":
         """Take as many whole degrees as fit."""
-        r, degree = len(marginals), 0
+        r = len(marginals)
+        degree = 0
         while r and degree < _MAX_DEGREE and monomials.count(r, degree + 1) <= n_terms:
             degree += 1
         orders = monomials.graded(r, degree)
@@ -51,7 +52,8 @@ class Basis:
         steps = []
         for J in self.orders[1:].copy():
             axis = int(J.argmax())
-            order, J[axis] = int(J[axis]), 0
+            order = int(J[axis])
+            J[axis] = 0
             steps.append((places[J.tobytes()], axis, order))
         return steps
 
@@ -137,7 +139,8 @@ def _solved(basis: Basis, design: Design, n_points: int) -> LeastSquares:
     z, weights, _ = design.first(n_points)
     psi = basis(z)
     weighted = psi * (weights / weights.sum())
-    gram, size = weighted @ psi.T, 1
+    gram = weighted @ psi.T
+    size = 1
     for more in np.cumsum(np.bincount(basis.degrees))[1:]:
         shifted = gram[:more, :more] - _LEAST_EIGENVALUE * np.eye(more)
         if linalg.lapack.dpotrf(shifted)[1]:  # it is not positive definite

@@ -45,11 +45,13 @@ class Design:
     def __init__(
         self, marginals: tuple[Marginal, ...], entropy: int, is_wide: bool
     ) -> None:
-        self.marginals, self.entropy, self.is_wide = marginals, entropy, is_wide
-        #: s. The weights scatter more with every axis, so it falls with their number.
-        self.width = (
-            1 + (1.25 if is_wide else 0.25) * min(1, 5 / len(marginals))
-        ) ** 0.5
+        self.marginals = marginals
+        self.entropy = entropy
+        self.is_wide = is_wide
+        # The weights scatter more with every axis, so many get less excess.
+        excess = (1.25 if is_wide else 0.25) * min(1, 5 / len(marginals))
+        #: s.
+        self.width = (1 + excess) ** 0.5
         self._memory: dict[Hashable, Any] = {}
         self._room = _KEPT
 
@@ -59,7 +61,8 @@ class Design:
             return self._memory[key]
         value = make()
         if size <= self._room:
-            self._memory[key], self._room = value, self._room - size
+            self._memory[key] = value
+            self._room = self._room - size
         return value
 
     def points(self, start: int, stop: int) -> Iterator[Points]:
@@ -73,7 +76,8 @@ class Design:
             start += count
 
     def _drawn(self, start: int, count: int) -> Points:
-        g, s = self._normal(0, start, count), self.width
+        g = self._normal(0, start, count)
+        s = self.width
         log_weights = g.shape[1] * np.log(s) - (s**2 - 1) / 2 * np.sum(g**2, axis=1)
         g *= s
         return Points(from_normal(self.marginals, g), np.exp(log_weights), g)

@@ -14,8 +14,8 @@ from typing import Generic
 
 import numpy as np
 
+from .._blocks import blocks
 from .._estimate import E
-from .._forms.query import blocks
 from .._refinement import refine
 from .._typing import Array
 from .design import FEWEST, design_for

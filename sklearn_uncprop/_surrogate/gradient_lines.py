@@ -12,10 +12,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from .._forms.query import blocks
+from .._blocks import blocks
 from .._inputs import from_normal
 from .._marginals import TwoSlopes
-from .._statistics import Lines, Widening, finite_dof
+from .._statistics import ParallelLines, Widening, finite_dof
 from .._typing import Array
 from .design import design_for
 from .sample import Sample
@@ -24,7 +24,7 @@ _CACHED = 2**19  # values of the basis that are made at once
 _NUMBERS = 2**20
 
 
-class GradientLines(Lines):
+class GradientLines(ParallelLines):
     """Those of M pairs of a sample's entry and an output."""
 
     def __init__(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from .._forms.query import blocks
+from .._blocks import blocks
 from .._statistics import AlongLines, Approximation, Statistic, Widening
 from .._typing import Array
 from .gradient_lines import GradientLines, ThroughModel, ThroughPolynomial
@@ -129,7 +129,8 @@ class _OnLines(Effort):
         reach = max(_REACH, 2.5 - special.ndtri(statistic.tail))
         n_points = np.empty(N * k, dtype=int)
         coarseness = np.empty(N * k)
-        values, errors = [], []
+        values = []
+        errors = []
         for part in blocks(N * k, self.functions_at_once):
             at = np.divmod(np.arange(part.start, part.stop), k)
             lines = self.kind(sample, at, widening, self.n_lines, statistic.may_be_rare)

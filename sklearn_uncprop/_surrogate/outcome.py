@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from .._errors import Fault, listed
 from .._estimate import (
     CovarianceEstimate,
     E,
@@ -14,13 +13,13 @@ from .._estimate import (
     ShareEstimate,
     SlopeEstimate,
     ValueEstimate,
-    merged,
+    merged_parts,
 )
 from .._forms.pooling import check_size, pooling_order, with_fewest_axes
 from .._inputs import Lines, TableAxes
 from .._job import Job
 from .._model import numerical_slopes
-from .._outcome import DEFAULT_RTOL, Outcome
+from .._outcome import Outcome
 from .._statistics import Statistic, Widening
 from .._typing import Array
 from .basis import Basis
@@ -36,6 +35,10 @@ from .sampled_totals import Correction, total_covariance, total_moments
 _MAX_TERMS = 130  # in a row's polynomial for tables, unless it is linear
 _KEPT = 2**25  # coefficients of all rows
 _USUAL_TAIL = 0.025
+_ADVICE = (
+    "Their standard errors say how well they are known. A prediction that only rare "
+    "inputs change has a tiny variance, which few draws show."
+)
 
 
 class FittedOutcome(Outcome):
@@ -90,22 +93,16 @@ class FittedOutcome(Outcome):
         """Whether the entries are totals whose variances follow from their rows'."""
         return self.job.is_of_totals and not self.job.survey.rows_interact
 
-    @property
-    def _rtol(self) -> float:
-        return self.job.rtol or DEFAULT_RTOL
-
     def _by_parts(
         self, job: Job, task_for: Callable[[Array], Callable[[Part], E]]
     ) -> E:
         """Run on each part of a job the task for that part's entries."""
-        all_entries = split_entries(job)
-        results = job.runner.run(
-            lambda entries: partial(
-                task_for(entries), part_of(job, entries, self._rtol)
-            ),
-            all_entries,
-        )
-        return merged([x.among(own) for x, own in zip(list(results), all_entries)])
+
+        def task(entries: Array) -> Callable[[], E]:
+            return partial(task_for(entries), part_of(job, entries, self.sampling_rtol))
+
+        parts = split_entries(job)
+        return merged_parts(job.runner.run(task, parts), parts)
 
     def _correction(self, with_between: bool) -> Correction:
         job = self.job
@@ -122,20 +119,11 @@ class FittedOutcome(Outcome):
             job.of_rows, lambda entries: partial(_polynomials, basis, axes[entries])
         )
         tables = job.tables(axes)
-        return Correction(job, self._rtol, tables, basis, rows, with_between)
+        return Correction(job, self.sampling_rtol, tables, basis, rows, with_between)
 
     def _checked(self, estimate: E) -> E:
         """Name entries that fall short, and add the calls that vetted the model."""
-        short = self.job.entries[~(estimate.shortfall <= 1)]
-        if short.size:
-            text = (
-                f"Sampling stopped short of rtol={self._rtol:g} for {len(short)} of "
-                f"{self.job.n_asked} rows: {listed(short)}. Their standard errors say "
-                "how well they are known. A prediction that only rare inputs change "
-                "has a tiny variance, which few draws show. Pass a larger rtol, or use "
-                "MonteCarloPropagator with more draws."
-            )
-            self.faults.append(Fault(short, text))
+        self.name_shortfalls(estimate, "Sampling", _ADVICE)
         vetting = self.job.target.count(self.job.around.calls)
         return replace(estimate, calls=estimate.calls + vetting * (estimate.calls > 0))
 

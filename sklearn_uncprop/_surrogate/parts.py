@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._forms.query import blocks
+from .._blocks import blocks
 from .._inputs import Lines, TableAxes, with_equal_relations_merged
 from .._job import Job
 from .._memory import Memory

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._blocks import blocks
 from .._estimate import MomentEstimate, merged
 from .._forms import monomials
-from .._forms.query import blocks
 from .._forms.shared_series import RowSeries
 from .._typing import Array
 from .basis import Basis

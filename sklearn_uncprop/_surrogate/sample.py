@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._forms.query import blocks
+from .._blocks import blocks
 from .._statistics import Approximation, batch_mean
 from .._typing import Array, Rows
 from .basis import Basis, least_squares
@@ -64,12 +64,12 @@ class Sample:
             response,
             design,
             entries,
-            nothing,
-            np.empty(0),
-            zeros,
-            nothing,
-            zeros,
-            zeros,
+            values=nothing,
+            raw_weights=np.empty(0),
+            lost=zeros,
+            scouted=nothing,
+            distant=zeros,
+            other_points=zeros,
         )
         first = empty.grown(FEWEST)  # before the scouts, to fail soon if it must
         scouted = response(entries, design.scouts().z, True)
@@ -79,9 +79,8 @@ class Sample:
         flat = np.flatnonzero(is_flat.any(axis=1))
         distant = np.zeros(is_flat.shape)
         if flat.size:
-            gaps = (
-                response(entries[flat], design.scouts(_FARTHER).z, True) - level[flat]
-            )
+            farther_out = design.scouts(_FARTHER).z
+            gaps = response(entries[flat], farther_out, True) - level[flat]
             distant[flat] = np.abs(np.nan_to_num(gaps)).max(axis=2) * is_flat[flat]
         spent = N_SCOUTS * (1 + is_flat.any(axis=1))
         return replace(first, scouted=scouted, distant=distant, other_points=spent)
@@ -141,8 +140,9 @@ class Sample:
             weights.append(points.weights)
             if fit and not solver:
                 residuals.append(new - fit(points.z))
-        for entry in self.entries[lost > NEGLIGIBLE * size]:
-            raise self.response.outside_domain(entry)
+        undefined = self.entries[lost > NEGLIGIBLE * size]
+        if undefined.size:
+            raise self.response.outside_domain(undefined[0])
 
         f = np.concatenate(values, axis=2)
         if solver:

@@ -18,6 +18,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._blocks import blocks
 from .._estimate import (
     CONFIDENCE,
     ValueEstimate,
@@ -26,7 +27,6 @@ from .._estimate import (
     merged,
     shortfall,
 )
-from .._forms.query import blocks
 from .._refinement import refine
 from .._statistics import (
     Approximation,
@@ -111,7 +111,8 @@ class _Judge:
 
     def __call__(self, sample: Sample) -> ValueEstimate:
         entries = sample.entries
-        statistic, widening = self._statistic[entries], self._widening[entries]
+        statistic = self._statistic[entries]
+        widening = self._widening[entries]
         case = _Case(statistic, widening, sample, self._rtol)
         best = case.best_estimate(~self._is_p_spent[entries])
         is_short = best.shortfall > 1

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._blocks import blocks
 from .._estimate import (
     CONFIDENCE,
     CovarianceEstimate,
@@ -23,7 +24,6 @@ from .._estimate import (
     variances,
 )
 from .._forms.pooling import Pooled, are_related, pooled_covariance, pooled_totals
-from .._forms.query import blocks
 from .._forms.shared_series import RowSeries
 from .._job import Job
 from .._model import Tables
@@ -165,9 +165,8 @@ class Correction:
         assert self._between is not None
         assert self._of_p.between is not None
         shift = self._gap.mean().value.T
-        excess = (self._between + self._between.transpose(0, 2, 1)) / (
-            2 * self.n_tables
-        )
+        products = self._between + self._between.transpose(0, 2, 1)
+        excess = products / (2 * self.n_tables)
         excess -= shift[:, :, None] * shift[:, None]
         return self._of_p.between + np.moveaxis(excess, 0, 2)
 

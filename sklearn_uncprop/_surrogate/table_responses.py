@@ -5,7 +5,7 @@ from copy import copy
 
 import numpy as np
 
-from .._forms.query import blocks
+from .._blocks import blocks
 from .._inputs import TableAxes
 from .._model import Neighbourhood, TableError, secant_slopes
 from .._targets import Target, Totals

@@ -3,18 +3,18 @@
 from functools import partial
 from typing import NoReturn
 
-import numpy as np
-
-from .._errors import Fault, UnsupportedModelError, listed
-from .._estimate import CovarianceEstimate, Estimate, MomentEstimate, ValueEstimate
+from .._errors import UnsupportedModelError
+from .._estimate import CovarianceEstimate, MomentEstimate, ValueEstimate
 from .._exact.bound_rows import answer_rows
 from .._forms.trees import TreeTerm
 from .._inputs import Lines
-from .._outcome import DEFAULT_RTOL, NotApplicable, Outcome
+from .._outcome import NotApplicable, Outcome
 from .._statistics import Statistic
 from .._typing import Array
 from .row_statistics import Question, row_statistics, with_digits_of_predict
 from .totals import series_covariance, series_totals
+
+_ADVICE = "Their stated errors say how well they are known."
 
 
 class TreeOutcome(Outcome):
@@ -24,16 +24,16 @@ class TreeOutcome(Outcome):
         if not self.job.is_of_totals or not self.job.uncertainty.shared_causes:
             raise NotApplicable
         self._require_only_trees()
-        estimate = series_totals(self.job, self._rtol)
-        self._name_shortfalls(estimate, "The series")
+        estimate = series_totals(self.job, self.sampling_rtol)
+        self.name_shortfalls(estimate, "The series", _ADVICE)
         return estimate
 
     def covariance(self) -> CovarianceEstimate:
         if not self.job.uncertainty.shared_causes:
             raise NotApplicable
         self._require_only_trees()
-        estimate = series_covariance(self.job, self._rtol)
-        self._name_shortfalls(estimate, "The series")
+        estimate = series_covariance(self.job, self.sampling_rtol)
+        self.name_shortfalls(estimate, "The series", _ADVICE)
         return estimate
 
     def statistic(self, statistic: Statistic, dof: Array | None) -> ValueEstimate:
@@ -41,9 +41,9 @@ class TreeOutcome(Outcome):
         self._require_only_trees()
         if job.is_of_totals or not Question.can_be(statistic, job):
             raise NotApplicable
-        question = Question.of(statistic, dof, job, self._rtol)
+        question = Question.of(statistic, dof, job, self.sampling_rtol)
         estimate = answer_rows(partial(row_statistics, question), job, may_pass_on=True)
-        self._name_shortfalls(estimate, "Sampling")
+        self.name_shortfalls(estimate, "Sampling", _ADVICE)
         return ValueEstimate(
             entries=estimate.entries,
             calls=estimate.calls,
@@ -58,21 +58,6 @@ class TreeOutcome(Outcome):
     def slopes(self, is_measured: Array) -> NoReturn:
         raise NotApplicable
 
-    @property
-    def _rtol(self) -> float:
-        return self.job.rtol or DEFAULT_RTOL
-
-    def _name_shortfalls(self, estimate: Estimate, method: str) -> None:
-        short = self.job.entries[estimate.entries[~(estimate.shortfall <= 1)]]
-        if short.size:
-            text = (
-                f"{method} stopped short of rtol={self._rtol:g} for {len(short)} of "
-                f"{self.job.n_asked} rows: {listed(short)}. Their stated errors say "
-                "how well they are known. Pass a larger rtol, or use "
-                "MonteCarloPropagator with more draws."
-            )
-            self.faults.append(Fault(short, text))
-
     def _require_only_trees(self) -> None:
         """Go on only if all that the errors do, they do through trees."""
         job = self.job
@@ -83,5 +68,5 @@ class TreeOutcome(Outcome):
         except UnsupportedModelError:
             raise NotApplicable from None
         are_trees = [isinstance(term, TreeTerm) for term in form.terms]
-        if not are_trees or not all(are_trees) or np.any(abs(form.slope).sum() != 0):
+        if not are_trees or not all(are_trees) or abs(form.slope).sum() != 0:
             raise NotApplicable

@@ -10,10 +10,10 @@ from typing import cast
 
 import numpy as np
 
+from .._blocks import blocks
 from .._containers import to_floats
 from .._estimate import CONFIDENCE, ValueEstimate, merged, shortfall
 from .._exact.bound_rows import BoundRows
-from .._forms.query import blocks
 from .._forms.trees import TreeTerm, boxes_in_batches
 from .._forms.trees.points import MAX_AXES, PIECE, BoxFunction
 from .._job import Job
@@ -32,7 +32,7 @@ from .._statistics import (
 from .._surrogate.design import design_for
 from .._typing import Array
 from .sorted_design import Piece, SortedDesign
-from .steps import Steps, probability_of
+from .steps import Steps, event_probability
 
 _MOST_POINTS = 2**20
 _MAX_NUMBERS = 2**23  # values of one row
@@ -282,7 +282,7 @@ class _Row:
         for output, f in enumerate(sample.f):
             limits = np.r_[between.lower[0, output], between.upper[0, output]]
             lower, upper = limits = limits - self.centre[output]
-            p, error = probability_of((lower < f) & (f <= upper), sample.weights)
+            p, error = event_probability((lower < f) & (f <= upper), sample.weights)
             # A missed box matters if it would carry the farthest values across a limit.
             beyond = np.maximum(f.min() - limits, limits - f.max()).min()
             missed = self._missed(output, beyond if beyond > 0 else sample.std[output])

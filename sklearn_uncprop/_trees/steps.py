@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from .._estimate import CONFIDENCE
+from .._marginals import NORMAL
 from .._statistics import N_BATCHES
 from .._typing import Array
 
@@ -30,10 +31,10 @@ class Limit:
     level_error: float  # the standard error of F there
 
 
-def probability_of(event: Array, weights: Array) -> tuple[float, float]:
+def event_probability(event: Array, weights: Array) -> tuple[float, float]:
     """Return the probability of the marked points, and its standard error."""
     if 2 * np.count_nonzero(event) > len(event):  # the rarer event has the digits
-        p, error = probability_of(~event, weights)
+        p, error = event_probability(~event, weights)
         return 1 - p, error
     inside = weights * event
     sums = inside.reshape(N_BATCHES, -1).sum(axis=1)
@@ -76,12 +77,12 @@ class Steps:
         """Judge a quantile. ``unseen`` is a probability that the points may miss."""
         f = self._f
         L = self.quantile(level)
-        delta = rtol * np.exp(-(special.ndtri(level) ** 2) / 2) / np.sqrt(2 * np.pi)
+        delta = rtol * float(NORMAL.pdf(special.ndtri(level)))
         errors = []
 
         def shortfall(event: Array, sign: int, bound: float) -> float:
             """Test that sign · (P(event) − bound) is positive."""
-            p, error = probability_of(event, self._weights)
+            p, error = event_probability(event, self._weights)
             errors.append(error + unseen / CONFIDENCE)
             return CONFIDENCE * errors[-1] / max(sign * (p - bound), 1e-300)
 

@@ -77,9 +77,8 @@ def _weights(fitted: Any, training: Training) -> Array:
         prefix += f"{name}__"
     params = training.params
     weights = params.get(f"{prefix}sample_weight", params.get("sample_weight"))
-    return np.ones(len(training.y)) * (
-        1 if weights is None else np.asarray(weights, float)
-    )
+    ones = np.ones(len(training.y))
+    return ones if weights is None else ones * np.asarray(weights, float)
 
 
 def _least_squares(model: Any, features: Array, weights: Array) -> LinearDesign:

@@ -1,7 +1,6 @@
 """From residuals to the sizes of a model's own error."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -34,13 +33,23 @@ def learned(
     is_relative: bool,
 ) -> list[Learned]:
     return [
-        _of_output(training, held_out, output, designs and designs[output], is_relative)
+        _of_output(
+            training,
+            held_out,
+            output,
+            designs[output] if designs else None,
+            is_relative,
+        )
         for output in range(training.y.shape[1])
     ]
 
 
 def _of_output(
-    training: Training, held_out: HeldOut, output: int, design: Any, is_relative: bool
+    training: Training,
+    held_out: HeldOut,
+    output: int,
+    design: LinearDesign | None,
+    is_relative: bool,
 ) -> Learned:
     rows = held_out.rows
     predictions = held_out.predictions[:, output]

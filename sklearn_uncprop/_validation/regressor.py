@@ -1,5 +1,6 @@
 """A regressor that knows how far it is from the truth."""
 
+from collections.abc import Iterator
 from copy import deepcopy
 from datetime import timedelta
 from typing import Any
@@ -242,9 +243,8 @@ class ValidatedRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         self._is_relative = bool(self.relative)
 
         def by_output(values: Any) -> Any:
-            return (
-                np.array(values).tolist()[0] if training.is_vector else np.array(values)
-            )
+            array = np.array(values)
+            return array.tolist()[0] if training.is_vector else array
 
         residuals = np.full(training.y.shape, np.nan)
         residuals[held_out.rows] = training.y[held_out.rows] - held_out.predictions
@@ -268,30 +268,27 @@ class ValidatedRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         return [*map(SizeEstimate, PARTS, self._dof[output].tolist()), KNOWN]
 
     def _output_effects(self) -> list[OutputEffect]:
-        groups, along = self._arranged_by
-        effects = []
-        for output, unit in enumerate(np.eye(len(self._variances))):
-            estimates = self._estimates(output)
-            decay = along and Decay(along, self._length(output), within=groups)
-            sizes = np.sqrt(self._variances[output])
-            for size, shared, estimate in zip(sizes, [False, groups, decay], estimates):
-                effects.append(
-                    OutputEffect(
-                        SCATTER, size * unit, shared, self._is_relative, estimate
-                    )
-                )
-            if self._centre is None:
-                for root, estimate in zip(self._fit_roots[output], estimates):
-                    effects.append(
-                        OutputEffect(
-                            FIT,
-                            abs(root[0, 0]) * unit,
-                            True,
-                            self._is_relative,
-                            estimate,
-                        )
-                    )
+        effects = [
+            effect
+            for output in range(len(self._variances))
+            for effect in self._effects_on(output)
+        ]
         return [effect for effect in effects if effect.std.any()]
+
+    def _effects_on(self, output: int) -> Iterator[OutputEffect]:
+        groups, along = self._arranged_by
+        decay = along and Decay(along, self._length(output), within=groups)
+        estimates = self._estimates(output)
+        unit = np.eye(len(self._variances))[output]
+        is_relative = self._is_relative
+
+        sizes = np.sqrt(self._variances[output])
+        for size, shared, estimate in zip(sizes, [False, groups, decay], estimates):
+            yield OutputEffect(SCATTER, size * unit, shared, is_relative, estimate)
+        if self._centre is None:  # the fit is then one offset, which all rows share
+            for root, estimate in zip(self._fit_roots[output], estimates):
+                size = abs(root[0, 0])
+                yield OutputEffect(FIT, size * unit, True, is_relative, estimate)
 
     def _coefficient_errors(self) -> list[CoefficientError]:
         """Each output has at least one, unless there is no closed form."""

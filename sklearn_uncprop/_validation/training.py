@@ -143,8 +143,7 @@ def _names_in(value: Any) -> Iterator[str]:
     elif isinstance(value, Mapping):
         yield from _names_in(list(value.values()))
     elif isinstance(value, Effect):
-        sizes = value.std, value.half_width, value.minus, value.plus, value.sensitivity
-        yield from _names_in([sizes, value.shared])
+        yield from _names_in([value._sizes, value.sensitivity, value.shared])
     elif isinstance(value, Decay):
         yield from _names_in([value.along, value.within])
     elif isinstance(value, list | tuple):

@@ -39,7 +39,7 @@ REGISTRY = pint.UnitRegistry()
 
 def added(*effects, X=X):
     table = Table.of(X)
-    causes = [parse_effect(table, f"e{i}", **e) for i, e in enumerate(effects)]
+    causes = [parse_effect(table, Effect(f"e{i}", **e)) for i, e in enumerate(effects)]
     return Uncertainty.of(causes, table)
 
 
@@ -391,12 +391,12 @@ def test_errors_name_the_effect(effect, message):
 
 def test_names_must_be_text_and_differ():
     table = Table.of(X)
-    cause = parse_effect(table, "drift", std=1, dof=9)
+    cause = parse_effect(table, Effect("drift", std=1, dof=9))
     assert (cause.name, cause.dof) == ("drift", 9)
     with pytest.raises(ValueError, match="2 effects have the name 'drift'"):
         Uncertainty.of([cause, cause], table)
     with pytest.raises(ValueError, match="name must be some text"):
-        parse_effect(table, 0.1, std=1)
+        Effect(0.1, std=1)
 
 
 def test_an_effect_of_zero_moves_nothing():

@@ -23,12 +23,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._inputs import Axes, CauseAxes, Uncertainty
-from ..._inputs.uncertainty import rows_of
+from ..._blocks import blocks
+from ..._inputs import Axes, CauseAxes, Uncertainty, rows_of
 from ..._marginals import NORMAL, Marginal
 from ..._typing import Array
 from .. import monomials
-from ..query import blocks
 from .axis_series import MAX_NODE_SPAN, Mean, by_fitted_rule, by_gauss_rule
 from .conditioning import Rule, rule_errors
 from .frame import Frame
@@ -94,7 +93,8 @@ def _norm_bound(placed: PlacedExpansion) -> Array:
 
 def _bounding_widths(slope: Array, axes: Axes) -> tuple[tuple[Marginal, ...], Array]:
     """Return perpendicular axes whose series is at least as long as that of these."""
-    moves, normal = axes.through(slope), np.array([m.is_normal for m in axes.marginals])
+    moves = axes.through(slope)
+    normal = np.array([m.is_normal for m in axes.marginals])
     others = tuple(m for m in axes.marginals if not m.is_normal)
     own = moves[:, normal]
     squares = np.linalg.eigvalsh(own @ own.transpose(0, 2, 1)).max(axis=0).clip(0)
@@ -113,7 +113,8 @@ def _by_features(
     degree: int,
 ) -> Array:
     """Return c, where each wanted axis moves one of the independent ``features``."""
-    on, orders = axes.feature[wanted], monomials.graded(int(wanted.sum()), degree)
+    on = axes.feature[wanted]
+    orders = monomials.graded(int(wanted.sum()), degree)
     highest = [
         (degree if m.is_normal else min(degree, len(m.recurrence[1]))) * (i in on)
         for i, m in enumerate(features.marginals)
@@ -124,14 +125,12 @@ def _by_features(
 
     totals = orders @ np.eye(len(highest), dtype=np.uint8)[on]  # (J, u)
     places = monomials.find(totals, terms.indices)
-    logs = special.gammaln(totals + 1.0).sum(axis=1) - special.gammaln(
-        orders + 1.0
-    ).sum(1)
+    logs = special.gammaln(totals + 1.0).sum(axis=1)
+    logs -= special.gammaln(orders + 1.0).sum(axis=1)
+    multinomials = np.exp(logs / 2) * (places >= 0)  # their square roots
     std = features.std[:, on]
     shares = axes.factor[:, on, np.flatnonzero(wanted)] / np.where(std > 0, std, 1)
-    scales = monomials.evaluate_graded(shares, degree) * (
-        np.exp(logs / 2) * (places >= 0)
-    )
+    scales = monomials.evaluate_graded(shares, degree) * multinomials
     return c[:, :, places] * scales[:, None]
 
 
@@ -156,7 +155,8 @@ def by_recurrence(
     normal = np.array([marginal.is_normal for marginal in axes.marginals])
     others = [m for m in axes.marginals if not m.is_normal]
     rule = Rule.of(others, placed.widths(axes)[~normal], accuracy, placed.source)
-    nodes, moves = rule.nodes, axes.through(placed.scaled_slope)
+    nodes = rule.nodes
+    moves = axes.through(placed.scaled_slope)
 
     # Each J is a J in the normal axes, with an order in each of the others.
     orders = np.zeros(
@@ -168,10 +168,12 @@ def by_recurrence(
     exists = (orders[:, ~normal] < rule.counts).all(axis=1)
     index: Any = (..., places, *(orders[:, ~normal].T * exists))
 
-    n_rows, k = placed.n_rows, placed.n_outputs
+    n_rows = placed.n_rows
+    k = placed.n_outputs
     found = np.empty((n_rows, k, len(orders)))
     for rows in blocks(n_rows, _HELD / (len(nodes) * len(inner) * k)):
-        own, count = rows_of(moves, rows), rows.stop - rows.start
+        own = rows_of(moves, rows)
+        count = rows.stop - rows.start
         shifts = np.broadcast_to(
             nodes @ own[:, ~normal], (count, len(nodes), own.shape[2])
         )
@@ -260,7 +262,8 @@ def _recurrence(
             coupling = M[:, step.axis[targets], b] * sqrt_J_b
             u[:, targets] -= coupling[:, :, None] * two_below[:, sources]
         u *= step.scale[:, None]
-        two_below, one_below = one_below, u
+        two_below = one_below
+        one_below = u
         yield u
 
 

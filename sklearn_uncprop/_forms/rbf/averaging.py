@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._inputs.uncertainty import rows_of
+from ..._blocks import blocks
+from ..._inputs import rows_of
 from ..._typing import Array, Rows
-from ..query import FormMoments, Query, SobolQuery, blocks, shares_from
+from ..query import FormMoments, Query, SobolQuery, shares_from
 from .axis_series import by_fitted_rule
 from .frame import Frame, Mixture
 from .selection import (
@@ -86,7 +87,8 @@ class _Located:
             others = self.exponents[~kept].sum(axis=0)
         frame = self.frame
         axes = frame.directions[:, kept], frame.widths[:, kept], None
-        rows, rho = np.arange(len(frame.points)), self.rho + others
+        rows = np.arange(len(frame.points))
+        rho = self.rho + others
         return _Averaged(frame.expansion, frame.points, *axes, self.d, kept, rows, rho)
 
 
@@ -100,7 +102,8 @@ class _Averaged(Frame):
     rho: Array
 
     def __getitem__(self, rows: Rows) -> Frame:
-        directions, widths = rows_of(self.directions, rows), rows_of(self.widths, rows)
+        directions = rows_of(self.directions, rows)
+        widths = rows_of(self.widths, rows)
         return replace(
             self,
             points=self.points[rows],
@@ -110,5 +113,6 @@ class _Averaged(Frame):
         )
 
     def locate(self, rows: slice, centres: slice, dtype: type) -> tuple[Array, Array]:
-        axes, positions = np.flatnonzero(self.kept)[:, None], self.rows[rows]
+        axes = np.flatnonzero(self.kept)[:, None]
+        positions = self.rows[rows]
         return self.d[axes, positions, centres], self.rho[positions, centres]

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ..._blocks import blocks
 from ..._marginals import Marginal
 from ..._typing import Array, Matrix
-from ..query import blocks
 from .expansion import FAR
 
 _DENSE_UP_TO = 2**20  # entries of F, or nodes per centre, beyond which it is sparse
@@ -90,7 +90,9 @@ def _sparse_factor(
     span = (np.searchsorted(nodes, (offsets + FAR) / widths) - first).max() + 1
     if 2 * span > len(nodes):
         return None
-    log_roots, log_rms, parts = np.log(roots), np.empty_like(offsets), []
+    log_roots = np.log(roots)
+    log_rms = np.empty_like(offsets)
+    parts = []
     for rows in blocks(len(offsets), 2**18 / span):
         columns = np.minimum(first[rows], len(nodes) - span)[:, None] + np.arange(span)
         gaps = offsets[rows, None] - widths[rows, None] * nodes[columns]

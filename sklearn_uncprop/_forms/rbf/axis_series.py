@@ -88,11 +88,13 @@ def by_gauss_rule(
         taylor[..., 0] = np.expm1(-(e**2) / 2)
         matrix = projector @ taylor  # (r, N or 1, order + 1, degree + 1)
         basis = aligned_empty((degree + 1, *d.shape), d.dtype.type)
-        basis[0], basis[1] = 1, d
+        basis[0] = 1
+        basis[1] = d
         for power in range(2, degree + 1):
             np.multiply(basis[power - 1], d, out=basis[power])
     else:
-        matrix, steps = projector, e.transpose(2, 0, 1)[..., None]
+        matrix = projector
+        steps = e.transpose(2, 0, 1)[..., None]
         basis = steps * d
         basis -= steps**2 / 2
         np.expm1(basis, out=basis)
@@ -115,7 +117,8 @@ def _taylor_degree(e: float, accuracy: float) -> int:
 
 def by_fitted_rule(marginal: Marginal, sigma: Array, d: Array, out: Array) -> Mean:
     """Expand axes of any shape and width, with a rule made for each row."""
-    order, exponent = len(out), np.zeros(d.shape[1:])
+    order = len(out)
+    exponent = np.zeros(d.shape[1:])
     marginal.require_order(order)
     for (a, row), width in np.ndenumerate(np.broadcast_to(sigma, d.shape[:2])):
         # The rule has digits to spare for the extra polynomial factor.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._inputs.uncertainty import rows_of
+from ..._inputs import rows_of
 from ..._typing import Array
 from ..query import Query
 from .frame import Mixture
@@ -26,7 +26,10 @@ class Bumps:
     @classmethod
     def of(cls, mixture: Mixture, rows: slice, query: Query, dtype: type) -> "Bumps":
         """Take one row. Offsets are in double precision, or more if ``dtype`` is."""
-        offsets, widths, log_scale, rotations = [], [], [], []
+        offsets = []
+        widths = []
+        log_scale = []
+        rotations = []
         for frame in mixture.frames:
             along, rho = frame.locate(rows, slice(None), dtype)
             offsets.append(along[:, 0])
@@ -44,7 +47,8 @@ class Bumps:
 
     def _matter(self, mixture: Mixture, query: Query) -> Array:
         """Compare a bound above each bump with one below the variation of the best."""
-        distance, widths = np.abs(self.offsets), self.widths
+        distance = np.abs(self.offsets)
+        widths = self.widths
         reach = np.array([min(m.reach, 1e100) for m in mixture.marginals])[:, None]
         gaps = np.where(
             mixture.normal[:, None],

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._blocks import blocks
 from ..._errors import unsupported
-from ..._inputs import Axes
-from ..._inputs.uncertainty import rows_of
+from ..._inputs import Axes, rows_of
 from ..._typing import Array
 from .. import monomials
-from ..query import EPS, FormMoments, Query, SobolQuery, blocks
+from ..query import EPS, FormMoments, Query, SobolQuery
 from .along import MAX_TERMS, by_recurrence
 from .conditioning import Rule
 from .placed import PlacedExpansion, mixture_of
@@ -32,7 +32,8 @@ def conditioned_moments(
     marginals = [m for m, is_fixed in zip(axes.marginals, fixed) if is_fixed]
     result = FormMoments.zeros(parts[0].n_rows, parts[0].n_outputs, query)
     # A first guess at the variance as a share of ‖f‖²; then the least one found.
-    rows, share = np.arange(len(result.mean)), 1e-5 * min(float(widths.max()), 1) ** 2
+    rows = np.arange(len(result.mean))
+    share = 1e-5 * min(float(widths.max()), 1) ** 2
     for _ in range(2):
         rule = Rule.of(
             marginals, widths[fixed], query.rtol * share / 2, parts[0].source
@@ -45,15 +46,14 @@ def conditioned_moments(
                 [p[own] for p in parts], axes[own], query, fixed, rule
             )
         moves = rows_of(axes.std, rows).any(axis=1, keepdims=True)
-        bound, variances = (
-            rule.error * squared_norm * moves,
-            query.variances(result.second)[rows],
-        )
+        bound = rule.error * squared_norm * moves
+        variances = query.variances(result.second)[rows]
         result.error[rows] += bound
         if not (is_short := (bound > query.rtol * variances).any(axis=1)).any():
             break
         shares = variances[is_short] / (squared_norm + 1e-300)
-        rows, share = rows[is_short], max(shares[:, squared_norm > 0].min(), 1e-40)
+        rows = rows[is_short]
+        share = max(shares[:, squared_norm > 0].min(), 1e-40)
     return result
 
 
@@ -121,8 +121,10 @@ def _no_shares(source: str) -> ValueError:
 def _by_rule(
     parts: Sequence[PlacedExpansion], axes: Axes, query: Query, fixed: Array, rule: Rule
 ) -> FormMoments:
-    nodes, w = rule.nodes, rule.weights
-    n_rows, k = parts[0].n_rows, parts[0].n_outputs
+    nodes = rule.nodes
+    w = rule.weights
+    n_rows = parts[0].n_rows
+    k = parts[0].n_outputs
     moved = []
     for part in parts:
         points = part.points[:, None] + nodes @ axes.through(part.slope)[:, fixed]

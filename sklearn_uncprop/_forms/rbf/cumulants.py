@@ -58,7 +58,8 @@ def couplings(marginal: Marginal, sigma: Array, d: Array) -> Couplings | None:
         return None
 
     t = np.empty((len(d), order + 1, d.shape[1]))  # its powers
-    t[:, 0], t[:, 1] = 1, d / extent[:, None]
+    t[:, 0] = 1
+    t[:, 1] = d / extent[:, None]
     for power in range(2, order + 1):
         np.multiply(t[:, power - 1], t[:, 1], out=t[:, power])
     difference = second - first

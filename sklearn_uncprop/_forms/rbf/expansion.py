@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..._blocks import blocks
 from ..._typing import Array
-from ..query import blocks
 
 FAR = 39.0  # length scales beyond which a bump is zero in float64
 MAX_SLACK = 500  # roundings that a matrix product may cost an exponent
@@ -47,7 +47,8 @@ class Expansion:
         """The scaled centres c as columns of (c, 1, ‖c‖²), (p + 2, n)."""
         c = self.scaled_centres
         table = np.ones((c.shape[1] + 2, len(c)))
-        table[:-2], table[-1] = c.T, np.einsum("ip,ip->i", c, c)
+        table[:-2] = c.T
+        table[-1] = np.einsum("ip,ip->i", c, c)
         return table
 
     @cached_property
@@ -100,7 +101,8 @@ class Expansion:
         return np.minimum(np.sqrt(found + rounding), self.weight_sums)
 
     def _squared_norm(self, dtype: type) -> Array:
-        c, scale = self.scaled_centres, self.weight_sums + 1e-300
+        c = self.scaled_centres
+        scale = self.weight_sums + 1e-300
         left, right = np.array(distance_factors(c, c), dtype)
         weights: Array = (self.weights / scale).astype(dtype)
         half = np.zeros(len(scale))

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._inputs.uncertainty import rows_of
+from ..._inputs import rows_of
 from ..._marginals import Marginal
 from ..._typing import Array, Rows
 from ..query import EPS
@@ -90,7 +90,8 @@ class Frame:
             gaps -= directions.transpose(0, 2, 1) @ along
             return d, np.einsum("npi,npi->ni", gaps, gaps)
 
-        x, table = self.scaled_points[rows], self.expansion.table[:, centres]
+        x = self.scaled_points[rows]
+        table = self.expansion.table[:, centres]
         along = np.einsum("nap,np->an", directions, x)[:, :, None]
         if len(self.directions) == 1:
             d = self._common_offsets[:, None, centres] - along

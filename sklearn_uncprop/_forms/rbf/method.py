@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._blocks import blocks
 from ..._typing import Array
-from ..query import EPS, EXTENDED_EPS, FormMoments, Query, blocks
+from ..query import EPS, EXTENDED_EPS, FormMoments, Query
 from . import costs
 from .bumps import Bumps
 from .frame import Mixture

@@ -194,15 +194,19 @@ def _half_remainder(a: Array, S: Array, v: Array, largest: float, dtype: type) -
     # degree! R(x) = x³ (x^(degree−3) + degree · x^(degree−4) + ...)
     coefficients = [float(math.perm(degree, i)) for i in range(1, degree - 2)]
 
-    (n_outputs, n), n_blocks = v.shape, -(-v.shape[1] // _BLOCK)
+    n_outputs, n = v.shape
+    n_blocks = -(-v.shape[1] // _BLOCK)
     padded = np.zeros((len(a) + n_outputs, n_blocks * _BLOCK), dtype)
-    padded[: len(a), :n], padded[len(a) :, :n] = a, v
+    padded[: len(a), :n] = a
+    padded[len(a) :, :n] = v
     blocked = aligned_empty((n_blocks, len(padded), _BLOCK), dtype)
     blocked[:] = padded.reshape(-1, n_blocks, _BLOCK).transpose(1, 0, 2)
-    right, weights = blocked[:, : len(a)], blocked[:, len(a) :]
+    right = blocked[:, : len(a)]
+    weights = blocked[:, len(a) :]
     left = np.ascontiguousarray(right.transpose(0, 2, 1) * S.astype(dtype))
 
-    sums, parts = np.empty(weights.shape), aligned_empty(weights.shape, dtype)
+    sums = np.empty(weights.shape)
+    parts = aligned_empty(weights.shape, dtype)
     buffers = aligned_empty((2, _BLOCKS_AT_ONCE, _BLOCK, _BLOCK), dtype)
     for i in range(n_blocks):
         for start in range(i, n_blocks, _BLOCKS_AT_ONCE):

@@ -81,7 +81,8 @@ class NormalPairs:
 
 def _aligned(left: NormalBumps, right: NormalBumps) -> tuple[Array, ...]:
     """Return a, b, a' and b' when both sides have the same axes."""
-    s, s2 = left.widths**2, right.widths**2
+    s = left.widths**2
+    s2 = right.widths**2
     joint = 1 + s + s2
     constant = np.log1p(s * s2 / joint).sum() / 4
     result: list[Array] = []
@@ -122,7 +123,8 @@ def _distances(
     left: NormalBumps, right: NormalBumps, is_aligned: bool
 ) -> tuple[Array, Array, float]:
     """Return x, x' and c with log L_ij = c − ‖x_i − x'_j‖² / 2."""
-    d, d2 = left.offsets, right.offsets
+    d = left.offsets
+    d2 = right.offsets
     if is_aligned:  # the distance is (d² + d'² + (σ'd − σd')²) / (1 + s + s')
         joint = 1 + left.widths**2 + right.widths**2
         scale = 1 / np.sqrt(joint)[:, None]
@@ -133,5 +135,6 @@ def _distances(
     size = len(d)
     stacked = np.vstack([_moves(left).T, _moves(right).T, np.eye(size)])
     basis, triangle = np.linalg.qr(stacked, mode="complete")
-    x, x2 = d.T @ basis[:size, size:], -d2.T @ basis[size : 2 * size, size:]
+    x = d.T @ basis[:size, size:]
+    x2 = -d2.T @ basis[size : 2 * size, size:]
     return x, x2, -np.log(np.abs(np.diag(triangle))).sum()

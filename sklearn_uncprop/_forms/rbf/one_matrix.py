@@ -8,8 +8,9 @@ for all rows. With w_i = α_i l_i, and r_i = α_i √L_ii,
 
 import numpy as np
 
+from ..._blocks import blocks
 from ..._typing import Array
-from ..query import EPS, FormMoments, Query, blocks
+from ..query import EPS, FormMoments, Query
 from . import costs
 from .expansion import distance_factors
 from .frame import Frame, Mixture
@@ -44,8 +45,10 @@ ONE_MATRIX = OneMatrix("ONE_MATRIX")
 
 
 def _moments(mixture: Mixture, query: Query, dtype: type) -> FormMoments:
-    frame, alpha = mixture.frames[0], mixture.frames[0].weights(dtype)
-    (n, k), s = alpha.shape, frame.widths[0] ** 2
+    frame = mixture.frames[0]
+    alpha = mixture.frames[0].weights(dtype)
+    n, k = alpha.shape
+    s = frame.widths[0] ** 2
     centres = frame.expansion.scaled_centres @ frame.directions[0].T  # (n, r)
     a = centres * np.sqrt(s / (1 + 2 * s))
     left, right = distance_factors(a, a)
@@ -63,7 +66,8 @@ def _moments(mixture: Mixture, query: Query, dtype: type) -> FormMoments:
             summed = (flat[:, : j.stop] @ E).reshape(len(r), k, -1)
             half += query.pair(summed, r[:, :, j])
         result.second[rows] = query.symmetrised(half)
-    variances, noise = query.variances(result.second), query.per_variance(noise)
+    variances = query.variances(result.second)
+    noise = query.per_variance(noise)
     result.error[:] = mixture.pair_rounding_error(variances, noise, EPS)
     # Squared distances from matrix products round with the squared coordinates.
     far = frame.expansion.radius**2 / mixture.roundings
@@ -73,13 +77,15 @@ def _moments(mixture: Mixture, query: Query, dtype: type) -> FormMoments:
 
 def _roots(frame: Frame, centres: Array, a: Array) -> tuple[Array, ...]:
     """Return r, (N, k, n), and Σ w, Σ r − Σ w and the size of the terms, (N, k)."""
-    alpha, s = frame.expansion.weights, frame.widths[0] ** 2
+    alpha = frame.expansion.weights
+    s = frame.widths[0] ** 2
     points = frame.scaled_points @ frame.directions[0].T
     # log √L_ii and log(l_i / √L_ii) are constants, less half a squared distance.
     metrics = np.sqrt([1 / (1 + 2 * s), s / ((1 + s) * (1 + 2 * s))])
     constants = -np.log1p([2 * s, s**2 / (1 + 2 * s)]).sum(axis=1) / 4
     factors = [distance_factors(points * m, centres * m) for m in metrics]
-    lengths, squares = np.einsum("ia,ia->i", a, a), alpha**2
+    lengths = np.einsum("ia,ia->i", a, a)
+    squares = alpha**2
 
     r = np.empty((len(points), *alpha.T.shape))
     mean, gap, noise = np.empty((3, *r.shape[:2]))
@@ -92,7 +98,8 @@ def _roots(frame: Frame, centres: Array, a: Array) -> tuple[Array, ...]:
             _, rho = frame.locate(rows, slice(None), np.float64)
             assert rho is not None
             log_rms -= rho / 2
-        rms, excess = np.exp(log_rms), -np.expm1(log_ratio)
+        rms = np.exp(log_rms)
+        excess = -np.expm1(log_ratio)
         np.multiply(rms[:, None, :], alpha.T, out=r[rows])
         gap[rows] = (rms * excess) @ alpha
         is_wide = excess.max() > 0.5  # then Σ r − gap would cancel

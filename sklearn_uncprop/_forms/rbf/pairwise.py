@@ -112,7 +112,8 @@ def _half_sum(
     """Sum over two parts; over the upper triangle if they are the same part."""
     left, right = weights  # (k, n)
     is_symmetric = parts[0] == parts[1]
-    axes, means = [], pairs.means
+    axes = []
+    means = pairs.means
     for factor in factors:
         axes.append(_Axis(factor, parts, means))
         means = [mean * factor.mean[part] for mean, part in zip(means, parts)]
@@ -143,7 +144,8 @@ class _Axis:
     def __init__(
         self, axis: AxisFactor, parts: tuple[slice, slice], earlier: list[Array]
     ) -> None:
-        self._is_centred, self._earlier = axis.is_centred, earlier
+        self._is_centred = axis.is_centred
+        self._earlier = earlier
         self._means = [axis.mean[part] for part in parts]
         self._whole = [axis.factor[part] for part in parts]
         if axis.is_centred:

@@ -62,7 +62,8 @@ def as_they_are(slope: Array, axes: Axes) -> Principal | None:
     """Describe the axes without a rotation, if they need none."""
     if axes.factor is None:
         directions, sizes = _normalised(slope[None])
-        fits, widths = _cosines(directions).max() <= _ORTHOGONAL, axes.std * sizes
+        fits = _cosines(directions).max() <= _ORTHOGONAL
+        widths = axes.std * sizes
     else:
         directions, widths = _normalised(axes.through(slope))
         fits = _is_orthogonal(directions[:1], widths[:1]).all()  # most fail at once
@@ -79,7 +80,8 @@ def turned_within(members: Array, slope: Array, axes: Axes) -> Axes:
     """Rotate each group of normal axes, (r, G), to its own principal axes."""
     if axes.factor is None:
         return axes
-    moves, factor = axes.through(slope), axes.factor.copy()
+    moves = axes.through(slope)
+    factor = axes.factor.copy()
     for group in members.T[members.sum(axis=0) > 1]:
         factor[:, :, group] = (
             factor[:, :, group] @ _decomposed(moves[:, group]).rotation
@@ -142,7 +144,8 @@ def _decomposed(moves: Array) -> Principal:
         )
         if info:
             raise np.linalg.LinAlgError("The SVD of a covariance did not converge.")
-        directions[row], rotation[row] = left[:n_features].T, right
+        directions[row] = left[:n_features].T
+        rotation[row] = right
         widths[row] = values * (scales[0] / scales[1])
     return Principal(directions, widths, rotation)
 
@@ -151,9 +154,11 @@ def _eigenvectors(moves: Array) -> Array:
     """Diagonalise moves @ moves', putting the widest axis first."""
     if moves.shape[1] > 2:
         return np.linalg.eigh(moves @ moves.transpose(0, 2, 1))[1][:, :, ::-1].copy()
-    first, second = moves[:, 0], moves[:, 1]
+    first = moves[:, 0]
+    second = moves[:, 1]
     mixed = np.einsum("np,np->n", first, second)
     difference = np.einsum("np,np->n", first - second, first + second)
     angle = np.arctan2(2 * mixed, difference) / 2
-    cos, sin = np.cos(angle), np.sin(angle)
+    cos = np.cos(angle)
+    sin = np.sin(angle)
     return np.stack([cos, -sin, sin, cos], axis=1).reshape(-1, 2, 2)

@@ -54,15 +54,18 @@ class _Half:
                         filled[level] += count
 
         #: The guests of order 1, 2, ...
-        self.guests, target = [], self.starts[-1]
+        self.guests = []
+        target = self.starts[-1]
         for order in range(1, max((orders[axis] for axis in guests), default=0) + 1):
             own = [axis for axis in guests if orders[axis] >= order]
             for place, axis in enumerate(own, start=target):
                 self._add(0, 1, axis, order, place)
-            self.guests.append(slice(target, target := target + len(own)))
+            self.guests.append(slice(target, target + len(own)))
+            target += len(own)
 
     def _add(self, source: int, count: int, axis: int, order: int, target: int) -> None:
-        old, new = slice(source, source + count), slice(target, target + count)
+        old = slice(source, source + count)
+        new = slice(target, target + count)
         self.indices[new] = self.indices[old]
         self.indices[new, axis] = order
         self._steps.append((old, axis, order - 1, new))
@@ -81,7 +84,8 @@ class Products:
     """The multi-indices with J_a ≤ orders[a] and |J| ≤ total, and perhaps more."""
 
     def __init__(self, orders: tuple[int, ...], total: int, n_outputs: int) -> None:
-        self.orders, self.total = orders, total
+        self.orders = orders
+        self.total = total
         active = [axis for axis in np.argsort(orders)[::-1].tolist() if orders[axis]]
         self._is_split = n_outputs <= _SPLIT_UP_TO
         self._axes = (active[::2], active[1::2]) if self._is_split else (active, [])
@@ -112,7 +116,8 @@ class Products:
         """The matrix products to take: some of the left half by some of the right."""
         if self._in_one:
             return [(slice(None), slice(None))]
-        (left, right), total = self._halves, self.total
+        left, right = self._halves
+        total = self.total
         top = len(left.starts) - 2
         pieces = [
             (slice(left.starts[min(total - degree, top) + 1]), right.level(degree))
@@ -149,15 +154,18 @@ class Products:
 
         ``h`` has (order, N, n) for each axis, and ``workspace`` is (n_arrays, N, n).
         """
-        (n_rows, n), k = means.shape, alpha.shape[1]
+        n_rows, n = means.shape
+        k = alpha.shape[1]
         first, second = self._halves
-        left, right = workspace[: first.size], workspace[first.size :]
+        left = workspace[: first.size]
+        right = workspace[first.size :]
         first.fill(left, means, h)
         if not self._is_split:
             sums = left.reshape(-1, n) @ alpha
             return sums.reshape(-1, n_rows, k).transpose(1, 2, 0)
 
-        by_row, transposed = left.transpose(1, 0, 2), right.transpose(1, 2, 0)
+        by_row = left.transpose(1, 0, 2)
+        transposed = right.transpose(1, 2, 0)
         outputs = []
         for column in alpha.T:
             second.fill(right, column, h)
@@ -171,14 +179,17 @@ class _PairProducts(Products):
     """The multi-indices with |J| ≤ 3, but for those on three different axes."""
 
     def __init__(self, orders: tuple[int, ...]) -> None:
-        self.orders, self.total, r = orders, 3, len(orders)
+        self.orders = orders
+        self.total = 3
+        r = len(orders)
         self._is_split = self._has_guests = True
         self.n_arrays = 2 + sum(order + (order > 0) for order in orders)
         self.count = (r + 1) * (2 * r + 1)
 
     @cached_property
     def _halves(self) -> list[_Half]:
-        axes, firsts = list(range(len(self.orders))), np.minimum(self.orders, 1)
+        axes = list(range(len(self.orders)))
+        firsts = np.minimum(self.orders, 1)
         return [_Half([], axes, own, 0) for own in (tuple(firsts), self.orders)]
 
     @cached_property

@@ -15,11 +15,12 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import special
 
-from ..._inputs.uncertainty import rows_of
+from ..._blocks import blocks
+from ..._inputs import rows_of
 from ..._marginals import Marginal
 from ..._typing import Array
 from .. import monomials
-from ..query import FormMoments, Query, blocks, relative_error
+from ..query import FormMoments, Query, relative_error
 from ..workspace import aligned_empty
 from . import costs
 from .axis_series import Expand, by_fitted_rule, by_gauss_rule, hermite, hermite_scales
@@ -136,7 +137,8 @@ def coefficients(
             d, rho = frame.locate(rows, centres, dtype)
             sigma = rows_of(frame.widths, rows).T
             arrays = memory[: n_arrays * d[0].size].reshape(n_arrays, *d.shape[1:])
-            for_h, for_products = arrays[:n_for_h], arrays[n_for_h:]
+            for_h = arrays[:n_for_h]
+            for_products = arrays[n_for_h:]
             unscaled_h, unscaled_l = _expand_bumps(kinds, expand, sigma, d, rho, for_h)
             # Σ_i α_i l_i Π_a h_a[J_a, i], over these centres
             c[rows] += terms.summed(
@@ -212,7 +214,8 @@ def _summed_moments(
         result.mean[rows] = c[:, :, 0]
         result.second[rows] = query.pair(c[:, :, 1:], c[:, :, 1:], terms.indices[1:])
 
-    variances, eps = query.variances(result.second), float(np.finfo(dtype).eps) / 2
+    variances = query.variances(result.second)
+    eps = float(np.finfo(dtype).eps) / 2
     noise = query.per_variance(sum(map(_noise_bound, mixture.frames), np.zeros(())))
     result.error[:] = mixture.rounding_error(variances, noise, eps)
     # That bound is free but pessimistic; look closer where it matters.
@@ -237,7 +240,8 @@ def _noise(frame: Frame) -> Array:
 
     Each term is weighted by the squared roundings of its exponent.
     """
-    squares, parts = frame.expansion.weights**2, []
+    squares = frame.expansion.weights**2
+    parts = []
     for rows in blocks(len(frame.points), _AT_ONCE / len(squares)):
         d, rho = frame.locate(rows, slice(None), np.float64)
         s = rows_of(frame.widths, rows).T[:, :, None] ** 2

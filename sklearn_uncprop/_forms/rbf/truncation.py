@@ -66,7 +66,8 @@ def _truncate(
     total_fits = safety * combined[1:] <= target * 7 / 8
     if not (axis_fits[:, -1].all() and total_fits[-1]):
         return None
-    total, orders = int(total_fits.argmax()), axis_fits.argmax(axis=1)
+    total = int(total_fits.argmax())
+    orders = axis_fits.argmax(axis=1)
     own = tails[np.arange(len(tails)), orders + 1]
     dropped = safety * (combined[total + 1] + own[orders < total].sum())
     for marginal, width, order in zip(marginals, widths, np.minimum(orders, total)):
@@ -127,7 +128,8 @@ def _growth(marginal: Marginal) -> Array:
     """Bound a shape's factor per order, in the orders up to 1, 2 ... HIGHEST_ORDER."""
     if marginal.is_normal:
         return np.ones(HIGHEST_ORDER)
-    b, growth = marginal.recurrence[1], np.full(HIGHEST_ORDER, np.inf)
+    b = marginal.recurrence[1]
+    growth = np.full(HIGHEST_ORDER, np.inf)
     j = np.arange(1, len(b) + 1)
     with np.errstate(divide="ignore"):
         growth[: len(b)] = np.exp(np.cumsum(np.log(b**2 / j)) / j)
@@ -137,7 +139,8 @@ def _growth(marginal: Marginal) -> Array:
 @lru_cache(maxsize=1024)
 def _tail(marginal: Marginal, width: float) -> Array:
     """Bound Σ_{i≥j} t[i] for j = 0 ... HIGHEST_ORDER + 1."""
-    s, j = width**2, np.arange(1, HIGHEST_ORDER + 2)
+    s = width**2
+    j = np.arange(1, HIGHEST_ORDER + 2)
     if marginal.is_normal:  # t is a negative binomial distribution
         return np.r_[1, special.betainc(j, 0.5, 2 * s / (1 + 2 * s))]
     # Interpolating at j Gauss nodes leaves at most (2j−1)!! s^j (b_0 ⋯ b_{j−1} / j!)².

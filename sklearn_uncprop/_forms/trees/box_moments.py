@@ -68,7 +68,8 @@ def _diagonal(cov: Array) -> Array:
 
 def _thinness(intervals: Array) -> Array:
     """A thin interval's probability is the difference of two nearly equal ones."""
-    lower, upper = intervals[..., 0, :], intervals[..., 1, :]
+    lower = intervals[..., 0, :]
+    upper = intervals[..., 1, :]
     below_zero = upper[..., 1] * (upper[..., 1] > lower[..., 1])
     above_zero = -lower[..., 2] * (upper[..., 2] > lower[..., 2])
     return (below_zero + above_zero) / lengths(intervals)
@@ -122,7 +123,8 @@ def _cells(boxes: Boxes) -> tuple[Array, Array, Array] | None:
 
     There is no result if the cells are too many.
     """
-    weights, noise = np.ones(1), np.zeros(1)
+    weights = np.ones(1)
+    noise = np.zeros(1)
     inside = np.ones((1, len(boxes.values)), dtype=bool)  # (cells, boxes)
     for intervals, whole in zip(boxes.boxes.swapaxes(0, 1), boxes.whole):
         edges = np.unique(np.vstack([*intervals.swapaxes(0, 1), whole]), axis=0)

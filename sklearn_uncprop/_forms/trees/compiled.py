@@ -87,10 +87,16 @@ def walk(
     Every branch ends in one leaf, so the leaves still to come are the list of work.
     """
     # Each access to a tuple's array would count a reference to it.
-    is_leaf, features, thresholds = splits.is_leaf, splits.feature, splits.threshold
-    roots, children = splits.roots, splits.children
-    rows, trees, nodes = found.row, found.tree, found.node
-    probability, misrouted = found.probability, found.misrouted
+    is_leaf = splits.is_leaf
+    features = splits.feature
+    thresholds = splits.threshold
+    roots = splits.roots
+    children = splits.children
+    rows = found.row
+    trees = found.tree
+    nodes = found.node
+    probability = found.probability
+    misrouted = found.misrouted
     boxes = found.boxes.reshape(len(nodes), whole.size)
     everything = whole.reshape(whole.size)
     count = 0
@@ -109,12 +115,15 @@ def walk(
             node = root
             while branch < count:
                 if is_leaf[node]:
-                    rows[branch], trees[branch], nodes[branch] = row, tree, node
+                    rows[branch] = row
+                    trees[branch] = tree
+                    nodes[branch] = node
                     branch += 1
                     node = nodes[min(branch, count - 1)]
                     continue
                 feature = features[node]
-                x, spread = points[row, feature], spreads[row, feature]
+                x = points[row, feature]
+                spread = spreads[row, feature]
                 if spread == 0:
                     node = (
                         root + children[0 if _goes_left(splits, node, x) else 1, node]
@@ -246,7 +255,8 @@ def add_boxes(
         for j in range(size):
             inside[j] = 1
         for other in range(len(z)):
-            lower, upper = limits[box, other, 0], limits[box, other, 1]
+            lower = limits[box, other, 0]
+            upper = limits[box, other, 1]
             if other != axis and (lower > -np.inf or upper < np.inf):
                 coordinates = z[other, start:stop]
                 for j in range(size):

@@ -48,9 +48,8 @@ class Nodes:
     is_single: bool
     #: For each node its row of ``left_categories``, or -1 for a numerical split.
     category_row: Array | None = None
-    left_categories: Array | None = (
-        None  # (splits, codes); the last stands for any other
-    )
+    #: (splits, codes); the last code stands for any other.
+    left_categories: Array | None = None
     #: For each node a value that counts as missing, or NaN.
     marker: Array | None = None
 

@@ -11,8 +11,8 @@ its less likely box, so that its rounding is small beside that box's probability
 import numpy as np
 from scipy import spatial
 
+from ..._blocks import blocks
 from ..._typing import Array
-from ..query import blocks
 from ..workspace import aligned_empty
 from .boxes import Boxes
 from .loops import compiled_loops
@@ -61,7 +61,8 @@ class Pairs:
         total = np.zeros((self._values.shape[1],) * 2)
         for group in self._neighbours(axes, stage, len(earlier)):
             own = limits[..., group - first]
-            lowest, highest = own[:, :1].min(axis=2), own[:, 1:].max(axis=2)
+            lowest = own[:, :1].min(axis=2)
+            highest = own[:, 1:].max(axis=2)
             meets = ((limits[:, 1] > lowest) & (limits[:, 0] < highest)).all(axis=0)
             near = first + np.flatnonzero(meets[: group.max() + 1 - first])
             total += self._between(axes, group, near, dtype)

@@ -58,7 +58,8 @@ class BoxFunction:
         for axis in np.flatnonzero(np.diff(self._starts)).tolist():
             own = slice(self._starts[axis], self._starts[axis + 1])
             sums = np.zeros(total.shape)
-            limits, values = self._limits[own], self.values[own]
+            limits = self._limits[own]
+            values = self.values[own]
             add(points.z[axis], axis, limits, values, sums, self.is_met[own])
             total += sums.take(points.ranks[axis], axis=1, mode="clip")
         return total

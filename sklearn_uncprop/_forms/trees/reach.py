@@ -76,7 +76,8 @@ class Edges:
         #: The box of everything, (r, 2, 3).
         self.whole = np.zeros((len(marginals), 2, 3))
         self.whole[:, :, 0] = -np.inf, np.inf
-        self.whole[:, 1, 1], self.whole[:, 0, 2] = self._below, -self._above
+        self.whole[:, 1, 1] = self._below
+        self.whole[:, 0, 2] = -self._above
 
     def locate(
         self,
@@ -115,8 +116,10 @@ class Edges:
         edges = np.column_stack([z, self._below[axes], -self._above[axes]])
         for kind, marginal in enumerate(self._distinct):
             own = self._kind[axes] == kind
-            low, high = np.flatnonzero(own & (z < 0)), np.flatnonzero(own & (z > 0))
-            edges[low, 1], edges[high, 2] = marginal.cdf(z[low]), -marginal.sf(z[high])
+            low = np.flatnonzero(own & (z < 0))
+            high = np.flatnonzero(own & (z > 0))
+            edges[low, 1] = marginal.cdf(z[low])
+            edges[high, 2] = -marginal.sf(z[high])
         return edges
 
 

@@ -17,11 +17,13 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
+from ..._blocks import blocks
 from ..._errors import unsupported
 from ..._inputs import Uncertainty
+from ..._marginals import NORMAL
 from ..._typing import Array
 from .. import monomials
-from ..query import FormMoments, blocks
+from ..query import FormMoments
 from .box_moments import box_moments
 from .boxes import Boxes
 from .reach import lengths
@@ -53,7 +55,8 @@ def tree_series(
     # The series of E[f | the features that shared errors move], in those features.
     in_features = np.empty((n_rows, k, monomials.count(int(is_moved.sum()), degree)))
     var = moments.second.diagonal(axis1=1, axis2=2) + moments.error
-    rows, negligible = np.arange(n_rows), np.full(n_rows, _NEGLIGIBLE)
+    rows = np.arange(n_rows)
+    negligible = np.full(n_rows, _NEGLIGIBLE)
     for batch, boxes in boxes_in_batches(terms, uncertainty.axes, rows, negligible):
         boxes = boxes.given(is_moved).merged()
         in_features[batch] = _coefficients(boxes, is_moved, degree)
@@ -97,7 +100,8 @@ def _kept_beyond(in_features: Array, rho: Array, degree: int) -> Array:
 
 def _shared_parts(source: str, uncertainty: Uncertainty) -> tuple[Array, Array]:
     """Return the feature that each shared axis moves, (R,), and s, (N or 1, R)."""
-    axes, is_shared = uncertainty.by_cause, uncertainty.shared_axes
+    axes = uncertainty.by_cause
+    is_shared = uncertainty.shared_axes
     factor = axes.factor[:, :, is_shared]  # (N or 1, u, R)
     moves = factor.any(axis=0)
     laws = [uncertainty.marginals[f] for f in np.flatnonzero(moves.any(axis=1))]
@@ -168,7 +172,7 @@ def _side_integrals(boxes: Array, degree: int) -> Array:
     integrals = np.empty((z.shape[1], degree + 1, z.shape[2]))
     integrals[:, 0] = lengths(boxes).T
     previous = np.zeros(z.shape)
-    current = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)  # φψ_{j−1}, at both ends
+    current = NORMAL.pdf(z)  # φψ_{j−1}, at both ends
     for j in range(1, degree + 1):
         integrals[:, j] = (current[0] - current[1]) / j**0.5
         previous, current = current, (z * current - (j - 1) ** 0.5 * previous) / j**0.5

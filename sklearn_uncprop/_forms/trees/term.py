@@ -9,8 +9,7 @@ from operator import add
 import numpy as np
 
 from ..._errors import RowError, UnsupportedModelError, unsupported
-from ..._inputs import Axes
-from ..._inputs.uncertainty import rows_of
+from ..._inputs import Axes, rows_of
 from ..._typing import Array, Rows
 from .. import monomials
 from ..form import NonPolynomialTerm, dense
@@ -157,7 +156,8 @@ def boxes_in_batches(
     terms: Sequence[TreeTerm], axes: Axes, rows: Array, negligible: Array
 ) -> Iterator[tuple[Array, Boxes]]:
     """Yield some rows and their boxes. The widest come first, for an early refusal."""
-    edges, n_axes = Edges(axes.marginals), len(axes.marginals)
+    edges = Edges(axes.marginals)
+    n_axes = len(axes.marginals)
     if len(axes.std) > 1:
         widths = np.log1p(axes.std / (axes.std.mean(axis=0) + 1e-300)).sum(axis=1)
         rows = rows[np.argsort(-widths[rows], kind="stable")]
@@ -179,7 +179,8 @@ def boxes_in_batches(
         yield batch, boxes
         STOPWATCH.add(time.perf_counter() - started)  # with the caller's work on them
         largest = np.max(boxes.counts + boxes.overlap)
-        rows, size = rows[len(batch) :], max(1, _BATCH // (largest * n_axes))
+        rows = rows[len(batch) :]
+        size = max(1, _BATCH // (largest * n_axes))
 
 
 def _too_wide(term: TreeTerm, row: int) -> RowError:

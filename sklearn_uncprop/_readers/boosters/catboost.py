@@ -142,9 +142,8 @@ def _oblivious(trees: list[dict[str, Any]], features: list[dict[str, Any]]) -> N
         counts = 2 ** np.arange(len(splits) + 1)  # the nodes on each level
         table = np.repeat([*splits, (0, 0, 0)], counts, axis=0)
         leaves = np.reshape(tree["leaf_values"], (counts[-1], -1))
-        left = (2 * np.arange(len(table)) + 1) * (
-            np.arange(len(table)) < counts[-1] - 1
-        )
+        node = np.arange(len(table))
+        left = np.where(node < counts[-1] - 1, 2 * node + 1, 0)
         value = np.vstack([np.zeros((counts[-1] - 1, leaves.shape[1])), leaves])
         parts.append((left, table, value))
     joined: list[Array] = [np.concatenate(each) for each in zip(*parts)]

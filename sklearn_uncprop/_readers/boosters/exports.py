@@ -154,14 +154,10 @@ def verify_splits(
     )
     for feature in np.unique(nodes.feature[splits]):
         on_feature = splits[nodes.feature[splits] == feature]
-        if (
-            nodes.category_row is not None
-            and (nodes.category_row[on_feature] >= 0).any()
-        ):
+        if feature in nodes.categorical_features:
             assert nodes.left_categories is not None
-            X[:, feature] = rng.integers(
-                nodes.left_categories.shape[1] - 1, size=len(X)
-            )
+            n_codes = nodes.left_categories.shape[1] - 1
+            X[:, feature] = rng.integers(n_codes, size=len(X))
             continue
         last = np.unique(nodes.threshold[on_feature].clip(-1e30, 1e30)).astype(X.dtype)
         if not nodes.is_single:  # LightGBM takes the tiniest numbers as 0
@@ -175,6 +171,5 @@ def verify_splits(
 def differs(theirs: Data, leaves: Array, scale: float, base: Array | float) -> Array:
     """The ``misfit`` for a library that adds in double precision."""
     size = np.abs(base) + abs(scale) * np.abs(leaves).sum(axis=1)
-    return ~(
-        np.abs(as_columns(theirs) - base - scale * leaves.sum(axis=1)) <= 1e-12 * size
-    )
+    gaps = as_columns(theirs) - base - scale * leaves.sum(axis=1)
+    return ~(np.abs(gaps) <= 1e-12 * size)

@@ -212,12 +212,12 @@ def _misfit(model: Any, base: Array, is_dart: bool, X: Array, leaves: Array) -> 
     The separate booster "dart" of older versions mishandles such a start.
     """
     marks = []
-    for margin in [None, -leaves.sum(axis=1).astype(np.float32)][: 2 - is_dart]:
+    minus_the_sum = -leaves.sum(axis=1).astype(np.float32)
+    for margin in [None] if is_dart else [None, minus_the_sum]:
         start = base if margin is None else margin
         partial_sums = np.reshape(start, (-1, 1, len(base))) + leaves.cumsum(axis=1)
-        sizes = np.abs(start) + np.sum(
-            np.abs(partial_sums) + 2 * np.abs(leaves), axis=1
-        )
+        by_tree = np.abs(partial_sums) + 2 * np.abs(leaves)
+        sizes = np.abs(start) + by_tree.sum(axis=1)
         sizes += is_dart * leaves.shape[1] * np.abs(base)  # it takes that off each tree
         gaps = _predict(model, X, base_margin=margin) - partial_sums[:, -1]
         marks.append(~(np.abs(gaps) <= _EPS * sizes))
