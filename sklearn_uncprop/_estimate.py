@@ -14,8 +14,6 @@ from ._typing import Array, Rows
 #: So many standard errors must fit within a tolerance.
 CONFIDENCE = 3.0
 
-_MANY = 1000  # entries
-
 E = TypeVar("E", bound="Estimate")
 
 
@@ -166,7 +164,7 @@ def merged(parts: Sequence[E]) -> E:
     if len(parts) == 1:
         return parts[0]
     arrays = {
-        name: _joined([getattr(part, name) for part in parts])
+        name: np.concatenate([getattr(part, name) for part in parts])
         for name in parts[0]._arrays()
     }
     whole = replace(parts[0], **arrays)
@@ -180,14 +178,6 @@ def merged_parts(estimates: Iterable[E], parts: Sequence[Array]) -> E:
     """Join the estimates of a target's parts, given the entries of each part."""
     pairs = zip(estimates, parts, strict=True)
     return merged([estimate.among(entries) for estimate, entries in pairs])
-
-
-def _joined(arrays: list[Array]) -> Array:
-    """Exact entries have many zeros, which take no memory until they are written."""
-    if len(arrays[0]) > _MANY and not any(array.any() for array in arrays):
-        shape = sum(map(len, arrays)), *arrays[0].shape[1:]
-        return np.zeros(shape, np.result_type(*arrays))
-    return np.concatenate(arrays)
 
 
 def best_of(rivals: Sequence[E]) -> E:

@@ -19,8 +19,6 @@ class _Named(Marginal):
         return as_marginal, (self.name,)
 
     def characteristic(self, t: Array) -> Array:
-        if self.name == "normal":
-            return np.exp(-(t**2) / 2)
         if self.name == "arcsine":
             return special.j0(self.reach * t)
         if self.name == "uniform":
@@ -42,6 +40,9 @@ class _Normal(_Named):
 
     def ppf(self, probability: Array) -> Array:
         return special.ndtri(probability)
+
+    def characteristic(self, t: Array) -> Array:
+        return np.exp(-(t**2) / 2)
 
     def pdf(self, z: Array) -> Array:
         return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)

@@ -63,12 +63,6 @@ class TwoSlopes(Marginal):
             values[1::2] = z * _in_abs(_OF_ABS_BY_SQUARE, z, (order - 1) // 2)
         return values
 
-    def cdf(self, z: Array) -> Array:
-        return NORMAL.cdf(z)
-
-    def sf(self, z: Array) -> Array:
-        return NORMAL.sf(z)
-
     def ppf(self, probability: Array) -> Array:
         return NORMAL.ppf(probability)
 

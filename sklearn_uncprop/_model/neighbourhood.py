@@ -8,7 +8,7 @@ from .._blocks import blocks
 from .._containers import has_short_floats, take_rows, widened, with_columns
 from .._errors import UnsupportedModelError
 from .._forms.query import EPS
-from .._inputs import AnyAxes, Inputs, Uncertainty
+from .._inputs import AnyAxes, Inputs
 from .._readers import undefined_between_steps
 from .._typing import Array, Data, Rows
 from .model import Model
@@ -68,9 +68,6 @@ class Neighbourhood:
             in_double=self.in_double[rows],
             origin=self.origin[rows],
         )
-
-    def described_by(self, uncertainty: Uncertainty) -> "Neighbourhood":
-        return replace(self, inputs=self.inputs.described_by(uncertainty))
 
     @property
     def n_outputs(self) -> int:

@@ -17,15 +17,11 @@ class Law(ABC):
     size: int  # M
 
     @abstractmethod
-    def below(self, y: Array) -> Approximation:
-        """Return P(Y ≤ y), for a y that may be infinite."""
+    def between(self, lower: Array, upper: Array) -> Approximation:
+        """Return P(lower < Y ≤ upper), for limits that may be infinite."""
 
     @abstractmethod
     def quantiles(self, levels: Array) -> Approximation: ...
-
-    def between(self, lower: Array, upper: Array) -> Approximation:
-        start = self.below(lower)
-        return self.below(upper) + Approximation(-start.value, start.error)
 
 
 class ExactLaw(Law):

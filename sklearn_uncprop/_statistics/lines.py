@@ -141,9 +141,6 @@ class AlongLines(Law):
         self._least = np.minimum(first, last) - overshoot
         self._most = np.maximum(first, last) + overshoot
 
-    def below(self, y: Array) -> Approximation:
-        return self.between(np.full(y.shape, -np.inf), y)
-
     def between(self, lower: Array, upper: Array) -> Approximation:
         limits = np.hstack([lower, upper])
         crossing = self._crossing(limits)

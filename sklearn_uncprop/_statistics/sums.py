@@ -63,7 +63,7 @@ class Sums:
 
     def characteristic(self, t: Array) -> Array:
         """Return φ at t, (M, K)."""
-        phi = np.exp(-((self.normal[:, None] * t) ** 2) / 2)
+        phi = NORMAL.characteristic(self.normal[:, None] * t)
         for shape, scales in self.scales.items():
             for some in blocks(scales.shape[1], _NUMBERS / t.size):
                 s = scales.T[some, :, None]
@@ -128,9 +128,6 @@ class _OnePart(ExactLaw):
         self._shape = shape
         self._signs = signs  # (M, 1)
 
-    def below(self, y: Array) -> Approximation:
-        return self.between(np.full(y.shape, -np.inf), y)
-
     def between(self, lower: Array, upper: Array) -> Approximation:
         start, stop = np.sort([self._signs * lower, self._signs * upper], axis=0)
         cdf = self._shape.cdf
@@ -157,7 +154,11 @@ class _Series(ExactLaw):
         self._phi = sums.characteristic(self._h * self._k)
         self._window = _window(self._k / K)
 
-    def below(self, y: Array) -> Approximation:
+    def between(self, lower: Array, upper: Array) -> Approximation:
+        start = self._below(lower)
+        return self._below(upper) + Approximation(-start.value, start.error)
+
+    def _below(self, y: Array) -> Approximation:
         inside = y.clip(self._low, self._high)
         F, _ = self._cdf_and_density(slice(None), inside)
         # A limit that was meant to lie on an end may have been rounded off it.
