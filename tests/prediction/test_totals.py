@@ -9,6 +9,8 @@ from opaque import Hidden, auto
 from propagators import AUTO, BOTH, MONTE_CARLO
 from scipy import stats
 from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures
 
 from sklearn_uncprop import BudgetDisplay, Effect, Prediction, UncertaintyPropagator
 
@@ -241,3 +243,32 @@ def test_a_total_without_slopes_keeps_its_degrees_of_freedom(weights):
     effects = [Effect("readings", std=1, dof=3)]
     rows = auto(np.square).propagate([[0.0], [0.0]], effects=effects)
     assert rows.aggregate(weights=weights, how="sum").interval().dof == 3
+
+
+@pytest.mark.parametrize(
+    ("shared", "labels"), [(False, range(4)), (True, [0] * 4), (DAY, [1, 1, 0, 0])]
+)
+def test_more_causes_than_features_through_a_product(shared, labels):
+    slopes = np.array([[1, 1], [1, -2], [-1, 0.5]])
+    effects = [
+        Effect(f"cause {i}", std=0.3, sensitivity=each, shared=shared)
+        for i, each in enumerate(slopes)
+    ]
+    grid = np.random.default_rng(0).normal(size=(20, 2))
+    product = make_pipeline(PolynomialFeatures(2), LinearRegression())
+    product.fit(grid, grid.prod(axis=1))
+    rows = UncertaintyPropagator(product).propagate(TABLE.to_numpy(), effects=effects)
+
+    # By Isserlis, Cov(ab, a'b') = g'Cg' + C_aa C_bb + C_ab², where errors are shared.
+    C = 0.3**2 * slopes.T @ slopes
+    g = TABLE[["b", "a"]].to_numpy()
+    cov = (g @ C @ g.T + C[0, 0] * C[1, 1] + C[0, 1] ** 2) * np.equal.outer(
+        labels, labels
+    )
+    assert rows.aggregate(how="sum").moments().var == pytest.approx(cov.sum())
+
+
+def test_the_frame_of_a_budget_with_plain_labels():
+    rows = UncertaintyPropagator(IDENTITY).propagate(np.ones((4, 1)), X_std=1)
+    frame = rows.aggregate(by=DAY).budget().to_frame()
+    assert frame.loc[("Tue", "x0"), "contribution"] == pytest.approx(0.5)
