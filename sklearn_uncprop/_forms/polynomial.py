@@ -23,6 +23,8 @@ from .query import EPS, EXTENDED_EPS, FormMoments, Query
 MAX_DEGREE = 30
 MAX_WORKSPACE = 10_000_000  # numbers held while one row is expanded
 _BLOCK = 2**18
+# An expansion makes many temporaries. Larger ones leave the cache, and take new pages.
+_EXPANSION_BLOCK = 2**15
 
 
 def workspace(n_features: int, n_axes: int, degree: int) -> int:
@@ -149,7 +151,8 @@ def _substitute(weights: Array, change: Array, degree: int) -> Array:
     n_outputs = weights.shape[1]
     tensor = (weights.T / monomials.orderings(n_features, degree))[None, :, None, :]
     for done in range(degree):  # tensor: (N, k, changed slots, unchanged slots)
-        opened = tensor[..., monomials.extensions(n_features, degree - done)]
+        extensions = monomials.extensions(n_features, degree - done)
+        opened = tensor.take(extensions, axis=3)  # contiguous, unlike indexing
         changed = opened.reshape(len(opened), -1, n_features + 1) @ change
         changed = changed.reshape(n_rows, n_outputs, *opened.shape[2:4], n_axes + 1)
         parents, last = monomials.factorisation(n_axes, done + 1)
@@ -196,9 +199,10 @@ class PolynomialPart:
     def degree(self) -> int:
         return max((term.degree for term in self.terms), default=1)
 
-    def rows_per_block(self, n_axes: int) -> float:
+    def numbers_per_row(self, n_axes: int) -> int:
+        """Count what ``coefficients`` holds at once."""
         sizes = [workspace(t.points.shape[1], n_axes, t.degree) for t in self.terms]
-        return _BLOCK / (self.slope.shape[1] * max([n_axes + 1, *sizes]))
+        return self.slope.shape[1] * max([n_axes + 1, *sizes])
 
     def coefficients(self, axes: Axes, rows: slice) -> tuple[Array, Array]:
         """Expand these rows, as a term's ``project`` does; add rounding errors."""
@@ -233,7 +237,7 @@ class PolynomialPart:
         n_axes = len(axes.marginals)
         total = FormMoments.zeros(n_rows, self.slope.shape[1], query)
         indices = monomials.exponents(n_axes, self.degree)[1:]
-        for rows in blocks(n_rows, self.rows_per_block(n_axes)):
+        for rows in blocks(n_rows, _EXPANSION_BLOCK / self.numbers_per_row(n_axes)):
             block_axes = axes[rows]
             full, noise = self.coefficients(block_axes, rows)
             own = full[:, :, 1:]

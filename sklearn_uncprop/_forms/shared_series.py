@@ -16,8 +16,6 @@ from .query import FormMoments
 from .rbf.placed import PlacedExpansion
 
 _BLOCK = 2**20  # coefficients held at once
-#: A polynomial sizes its blocks for 2**18 numbers. So many of them fill one of ours.
-_POLYNOMIAL_BLOCKS = 4
 
 
 @dataclass(frozen=True)
@@ -139,9 +137,11 @@ def _nonlinear_coefficients(
         degree = max(degree, needed)
 
     n_terms = monomials.count(int(shared.sum()), degree)
-    at_once = _BLOCK / (k * n_terms + len(shared) * len(uncertainty.columns))
-    at_once = min(at_once, _POLYNOMIAL_BLOCKS * polynomial.rows_per_block(len(shared)))
-    for rows in blocks(n_rows, at_once):
+    numbers_per_row = max(
+        k * n_terms + len(shared) * len(uncertainty.columns),
+        polynomial.numbers_per_row(len(shared)),
+    )
+    for rows in blocks(n_rows, _BLOCK / numbers_per_row):
         block = uncertainty[rows]
         c = np.zeros((rows.stop - rows.start, k, n_terms))
         if not polynomial.is_zero:
