@@ -13,12 +13,15 @@ FAST ?= yes
 
 BIN := $(abspath $(VENV))/bin
 INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check
-PYTEST := OMP_NUM_THREADS=1 "$(BIN)/python" -m pytest --quiet
+PYTEST := "$(BIN)/python" -m pytest --quiet
 WITH_NUMBA := $(if $(filter yes,$(FAST)),$(VENV)/.has-fast)
 FOR_TESTS := $(VENV)/.has-test $(VENV)/.has-extensions $(VENV)/.has-boosters $(WITH_NUMBA)
 
 .PHONY: demo test test-full references lint doc bench peers
 .SECONDARY:
+
+# Tests share the cores between processes, and the figures are those of one thread.
+test test-full references bench peers: export OMP_NUM_THREADS = 1
 
 demo: $(VENV)/.has-plain
 	@"$(BIN)/python" examples/demo.py

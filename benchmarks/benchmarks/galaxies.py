@@ -107,6 +107,7 @@ class Galaxies:
     track_gain_from_rtol.unit = "x faster"
 
     def track_working_memory(self, name):
+        self.problem.exact()  # so that loading numba does not count
         return peak_megabytes(self.problem.exact)
 
     track_working_memory.unit = "MB"
