@@ -36,7 +36,7 @@ class Runner:
         has_lines = bool(self.verbose) and not has_bar
         results: Iterable[_T]
         if has_lines or (len(parts) > 1 and self.n_workers > 1):
-            tasks = (_made(task_for, part) for part in parts)
+            tasks = (_make_task(task_for, part) for part in parts)
             results = _in_parallel(tasks, self.n_jobs, 10 * has_lines)
         else:
             results = (task_for(part)() for part in parts)
@@ -60,7 +60,7 @@ def _models_kept_local() -> AbstractContextManager[Any]:
     return joblib.parallel_config(backend="threading", n_jobs=1)
 
 
-def _made(task_for: Callable[[_P], _T], part: _P) -> _T:
+def _make_task(task_for: Callable[[_P], _T], part: _P) -> _T:
     with _models_kept_local():  # making a task may call the model
         return task_for(part)
 

@@ -38,7 +38,7 @@ def effective_dof(job: Job) -> EffectiveDof | None:
     law = first_order(estimates, uncertainty, job.target, np.concatenate(slopes))
     parts = estimates.by_group(law.contribution + law.cross).clip(0)  # (N, E, k)
 
-    if_flat = _least_dof(job, estimates, dof)
+    without_slopes = _least_dof(job, estimates, dof)
     if own_error is not None:
         of_model = job.table_error(job.is_of_totals).by_estimate()
         parts = np.hstack([parts, np.stack(list(of_model.values()), axis=1)])
@@ -46,7 +46,7 @@ def effective_dof(job: Job) -> EffectiveDof | None:
 
     whole = parts.sum(axis=1)
     welch = welch_satterthwaite(parts.swapaxes(0, 1), dof)
-    effective = np.where(whole > 0, welch, if_flat)
+    effective = np.where(whole > 0, welch, without_slopes)
     is_single = parts.max(axis=1, initial=0) > (1 - 1e-12) * whole
     return EffectiveDof(effective, bool((is_single | np.isinf(effective)).all()))
 

@@ -42,11 +42,14 @@ def exact_own_error(job: Job, level: float, with_between: bool) -> OwnErrorEstim
         of_curve, inaccuracy = _of_curve(job, products)
         lines[FIT] += of_curve
 
-    between = lines[FIT] + lines[SCATTER] if with_between else None
-    fit, scatter = (
-        (np.einsum("ggk->gk", x) if with_between else x).clip(0) for x in lines.values()
-    )
-    estimate = OwnErrorEstimate.exact(fit, scatter, between)
+    fit = lines[FIT]
+    scatter = lines[SCATTER]
+    between = None
+    if with_between:
+        between = fit + scatter
+        fit = np.einsum("ggk->gk", fit)
+        scatter = np.einsum("ggk->gk", scatter)
+    estimate = OwnErrorEstimate.exact(fit.clip(0), scatter.clip(0), between)
     relative = inaccuracy / (estimate.var + 1e-290)
     return replace(estimate, shortfall=relative.max(axis=1) / level)
 

@@ -108,6 +108,8 @@ class OwnError(ABC):
 
 
 class _Validated(OwnError):
+    """Its coefficients' errors give one curve, for single rows and for totals."""
+
     has_dof = True
 
     def joint_curve(self, X: Data) -> Curve | None:
